@@ -1,0 +1,61 @@
+import { createTypeScriptImportResolver } from "eslint-import-resolver-typescript"
+import { importX } from "eslint-plugin-import-x"
+import tseslint from "typescript-eslint"
+
+/** What each folder may import besides itself. docs/architecture.md explains the order. */
+const mayImport = {
+  "src/cli": ["src/testing", "src/job", "src/items", "src/engine", "src/text", "layers", "services", "patterns"],
+  "src/testing": ["src/engine", "src/text", "layers", "services", "patterns"],
+  "src/job": ["src/engine", "src/text", "services", "patterns"],
+  "src/items": ["src/text", "services"],
+  "src/engine": ["src/text", "services", "patterns"],
+  "src/text": [],
+  layers: ["services", "patterns"],
+  services: [],
+  patterns: [],
+}
+const folders = Object.keys(mayImport)
+const zones = folders
+  .map((target) => ({
+    target,
+    from: [...folders.filter((from) => from !== target && !mayImport[target].includes(from)), "src/index.ts"],
+  }))
+
+const slowIndexes = ["effect", "@effect/platform", "@effect/platform-node", "@effect/sql", "@effect/sql-pg"].map(
+  (name) => ({ name, message: `Import single modules: the index of ${name} is slow to load.` }),
+)
+const only = (regex, message) => ["error", { paths: slowIndexes, patterns: [{ regex, message }] }]
+
+export default tseslint.config(
+  { ignores: ["dist", "**/node_modules", "out", "bide-demo"] },
+  tseslint.configs.recommended,
+  {
+    plugins: { "import-x": importX },
+    settings: {
+      "import-x/resolver-next": [createTypeScriptImportResolver()],
+      "import-x/extensions": [".ts", ".js", ".mjs"],
+      "import-x/parsers": { "@typescript-eslint/parser": [".ts"] },
+    },
+    rules: {
+      eqeqeq: "error",
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }],
+      "import-x/no-cycle": ["error", { ignoreExternal: true }],
+      "import-x/no-restricted-paths": ["error", { zones }],
+    },
+  },
+  {
+    files: ["{src,services,layers,patterns}/**/*.ts"],
+    rules: {
+      "@typescript-eslint/explicit-module-boundary-types": "error",
+      "no-restricted-imports": ["error", { paths: slowIndexes }],
+    },
+  },
+  {
+    files: ["patterns/**/*.ts"],
+    rules: { "no-restricted-imports": only("^(?!effect/|\\.)", "Patterns depend on effect alone.") },
+  },
+  {
+    files: ["services/**/*.ts"],
+    rules: { "no-restricted-imports": only("^(?!@?effect/|\\.)", "Services are contracts: they import only Effect.") },
+  },
+)

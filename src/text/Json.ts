@@ -1,0 +1,44 @@
+/** JSON that keeps every digit of an integer: those past 2^53 are `bigint`s in memory and plain numbers in text. */
+import * as Lossless from "lossless-json"
+
+/** The deepest nesting that is read. Far deeper values overflow the stack of whatever walks them. */
+export const maxDepth = 200
+
+const longInteger = /(?:^|[\s:,[])-?\d{16}/
+
+const parseNumber = (digits: string): number | bigint =>
+  Lossless.isInteger(digits) && !Number.isSafeInteger(Number(digits)) ? BigInt(digits) : Number(digits)
+
+/** Throws a `SyntaxError` like `JSON.parse`. */
+export const parse = (text: string): unknown => {
+  const value: unknown = JSON.parse(text)
+  return longInteger.test(text)
+    ? Lossless.parse(text, null, { parseNumber, onDuplicateKey: ({ newValue }) => newValue })
+    : value
+}
+
+/** Gives `null` for a value that JSON cannot hold, such as `undefined`. */
+export const stringify = (value: unknown): string => {
+  try {
+    return JSON.stringify(value) ?? "null"
+  } catch {
+    return Lossless.stringify(value) ?? "null"
+  }
+}
+
+/** Whether arrays and objects nest deeper than `maxDepth`. It builds no value, so it is safe on any text. */
+export const isTooDeep = (text: string): boolean => {
+  if (text.length <= maxDepth) return false
+  let depth = 0
+  let quoted = false
+  for (let index = 0; index < text.length; index++) {
+    const char = text[index]
+    if (quoted) {
+      if (char === "\\") index++
+      else if (char === '"') quoted = false
+    } else if (char === '"') quoted = true
+    else if (char === "]" || char === "}") depth--
+    else if ((char === "[" || char === "{") && ++depth > maxDepth) return true
+  }
+  return false
+}
