@@ -15,11 +15,10 @@ const mayImport = {
   patterns: [],
 }
 const folders = Object.keys(mayImport)
-const zones = folders
-  .map((target) => ({
-    target,
-    from: [...folders.filter((from) => from !== target && !mayImport[target].includes(from)), "src/index.ts"],
-  }))
+const zones = folders.map((target) => ({
+  target,
+  from: [...folders.filter((from) => from !== target && !mayImport[target].includes(from)), "src/index.ts"],
+}))
 
 const slowIndexes = ["effect", "@effect/platform", "@effect/platform-node", "@effect/sql", "@effect/sql-pg"].map(
   (name) => ({ name, message: `Import single modules: the index of ${name} is slow to load.` }),

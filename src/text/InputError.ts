@@ -35,8 +35,10 @@ export class InputError extends Data.TaggedError("InputError")<{
   override get message(): string {
     const { advice, place, problem } = this
     const where = place && [place.file, place.line, place.column].filter((part) => part !== undefined).join(":")
-    return [where ? `${where}: ${problem}` : problem, ...(place ? quote(place) : []), ...(advice ? [advice.trim()] : [])].join(
-      "\n",
-    )
+    return [
+      where ? `${where}: ${problem}` : problem,
+      ...(place ? quote(place) : []),
+      ...(advice ? [advice.trim()] : []),
+    ].join("\n")
   }
 }

@@ -33,7 +33,10 @@ export const printable = (text: string): string =>
 
 /** The start of a text, on one line. */
 export const excerpt = (text: string, length = 200): string => {
-  const line = text.slice(0, length * 20).replace(/\s+/g, " ").trim()
+  const line = text
+    .slice(0, length * 20)
+    .replace(/\s+/g, " ")
+    .trim()
   return line.length > length ? `${line.slice(0, length)}…` : line
 }
 

@@ -1,0 +1,94 @@
+/** Calls with a time limit and a maximum of attempts, keeping the error of each. */
+import * as Arr from "effect/Array"
+import * as Cause from "effect/Cause"
+import * as Data from "effect/Data"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Schedule from "effect/Schedule"
+import * as Check from "./internal/check.js"
+
+/** No attempt succeeded. `errors` has one entry for each, in order. */
+export class AttemptsFailed<E> extends Data.TaggedError("AttemptsFailed")<{
+  readonly errors: Arr.NonEmptyReadonlyArray<E | Cause.TimeoutException>
+}> {
+  get last(): E | Cause.TimeoutException {
+    return Arr.lastNonEmpty(this.errors)
+  }
+
+  override get message(): string {
+    const { errors, last } = this
+    const reason = last instanceof Error ? last.message : String(last)
+    return errors.length === 1 ? reason : `${reason} (after ${errors.length} attempts)`
+  }
+}
+
+/** The default pause between attempts: 250 ms, doubling up to 30 s, each varied by a fifth either way. */
+export const backoff: Schedule.Schedule<unknown> = Schedule.exponential("250 millis").pipe(
+  Schedule.union(Schedule.spaced("30 seconds")),
+  Schedule.jittered,
+)
+
+export interface Options {
+  /** The most calls, the first included. Default: 5. */
+  readonly attempts?: number | undefined
+  /** How long one call may take. A call that takes longer is interrupted, and is always worth another attempt. */
+  readonly timeout?: Duration.DurationInput | undefined
+  /** The pauses between attempts. If it ends, so do the attempts. Default: `backoff`. */
+  readonly schedule?: Schedule.Schedule<unknown> | undefined
+}
+
+export interface RunOptions<E> {
+  /** Whether an error is worth another attempt. Default: all are. Defects never are. */
+  readonly while?: ((error: E) => boolean) | undefined
+}
+
+/** A retry policy. Interruption ends the call or the pause in progress, and starts no other. */
+export interface Attempt {
+  readonly run: <A, E, R>(
+    effect: Effect.Effect<A, E, R>,
+    options?: RunOptions<NoInfer<E>>,
+  ) => Effect.Effect<A, AttemptsFailed<E>, R>
+  /** Like `run`, but never fails, and tells of the errors that came before a success too. */
+  readonly report: <A, E, R>(
+    effect: Effect.Effect<A, E, R>,
+    options?: RunOptions<NoInfer<E>>,
+  ) => Effect.Effect<Report<A, E>, never, R>
+}
+
+export interface Report<A, E> {
+  readonly result: Either.Either<A, AttemptsFailed<E>>
+  readonly errors: ReadonlyArray<E | Cause.TimeoutException>
+}
+
+export const make = (options: Options = {}): Effect.Effect<Attempt, Cause.IllegalArgumentException> =>
+  Effect.gen(function* () {
+    const attempts = yield* Check.whole("attempts", options.attempts ?? 5)
+    const timeout = options.timeout === undefined ? undefined : yield* Check.positiveMillis("timeout", options.timeout)
+
+    const report = <A, E, R>(
+      effect: Effect.Effect<A, E, R>,
+      { while: isTransient = () => true }: RunOptions<E> = {},
+    ): Effect.Effect<Report<A, E>, never, R> =>
+      Effect.gen(function* () {
+        const call = Effect.either(timeout === undefined ? effect : Effect.timeout(effect, timeout))
+        const errors: Array<E | Cause.TimeoutException> = []
+        // Made on the first failure, so that a call which succeeds at once pays for no driver.
+        let pauses: Schedule.ScheduleDriver<unknown> | undefined
+        while (true) {
+          const result: Either.Either<A, E | Cause.TimeoutException> = yield* call
+          if (Either.isRight(result)) return { result: Either.right(result.right), errors }
+          const error = result.left
+          const failed = new AttemptsFailed<E>({ errors: Arr.append(errors, error) })
+          errors.push(error)
+          pauses ??= yield* Schedule.driver(options.schedule ?? backoff)
+          const again =
+            errors.length < attempts &&
+            (Cause.isTimeoutException(error) || isTransient(error)) &&
+            (yield* Effect.isSuccess(pauses.next(error)))
+          if (!again) return { result: Either.left(failed), errors }
+        }
+      })
+
+    return { report, run: (effect, options) => Effect.flatMap(report(effect, options), ({ result }) => result) }
+  })

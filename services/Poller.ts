@@ -1,0 +1,122 @@
+import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
+import * as Context from "effect/Context"
+import * as Data from "effect/Data"
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type * as Schedule from "effect/Schedule"
+import type { PausedTooLong } from "./Budget.js"
+import type { StoreError } from "./Database.js"
+
+export interface Reply {
+  /** Where it came from, after redirects. */
+  readonly url: string
+  readonly status: number
+  /** Names are in lower case, and repeated headers are joined with commas. */
+  readonly headers: Readonly<Record<string, string | undefined>>
+  /** The body, decompressed and decoded by its charset. Empty for a download that went to a file. */
+  readonly text: string
+  /** The wait that its headers ask for, in milliseconds. */
+  readonly retryAfter: number | undefined
+}
+
+/** A request that has failed for good. Its message leaves out the URL's query, where signatures live. */
+export class RequestFailed extends Data.TaggedError("RequestFailed")<{
+  readonly reason: "Status" | "Connect" | "Timeout" | "Broken" | "Redirect" | "TooLarge" | "Invalid" | "Deadline"
+  readonly method: string
+  /** Without its query. */
+  readonly url: string
+  readonly detail: string
+  readonly attempts: number
+  /** Whether the server may have acted on it. */
+  readonly unsure: boolean
+  readonly reply?: Reply | undefined
+}> {
+  override get message(): string {
+    return `${this.method} ${this.url} ${this.detail}${this.attempts > 1 ? ` (after ${this.attempts} attempts)` : ""}`
+  }
+}
+
+/** `Poller.until` ran out of time. */
+export class PollTimeout extends Data.TaggedError("PollTimeout")<{ readonly last: Reply }> {
+  override get message(): string {
+    return `${this.last.url.split("?")[0]} was not ready in time; it last answered ${this.last.status}`
+  }
+}
+
+export type PollerError = RequestFailed | PausedTooLong | StoreError
+
+export interface CookieStore {
+  /** The `Cookie` header for a URL. */
+  readonly get: (url: URL) => string | undefined
+  /** Takes the `Set-Cookie` headers of a reply, whatever its status. */
+  readonly set: (url: URL, headers: ReadonlyArray<string>) => Effect.Effect<void>
+}
+
+export type Event =
+  | { readonly _tag: "Sent"; readonly method: string; readonly url: string; readonly request: HttpClientRequest }
+  | { readonly _tag: "Answered"; readonly reply: Reply }
+  | { readonly _tag: "Failed"; readonly detail: string }
+
+export interface SendOptions {
+  /** Whether it may be sent again after it may have arrived. Default: unless its method is POST or PATCH. */
+  readonly repeatable?: boolean | undefined
+  /** Further headers by origin, asked for each hop. The request's own headers never leave the request's origin. */
+  readonly headersFor?: ((origin: string) => Readonly<Record<string, string>> | undefined) | undefined
+  /** Whether a redirect may take the request's body to another origin. Default: it may not. */
+  readonly bodyMayGoTo?: ((origin: string) => boolean) | undefined
+  readonly cookies?: CookieStore | undefined
+  /** Hears of every hop and attempt. What it hears may hold secrets. */
+  readonly observe?: ((event: Event) => Effect.Effect<void>) | undefined
+}
+
+/** `accept` makes a reply the answer, whatever its status. `busy` is a refusal for now, which uses up no attempt. */
+export type Verdict = "accept" | "busy" | undefined
+
+export interface RequestOptions<E = never> extends SendOptions {
+  /** Sees each reply first: before its status is judged, and before a redirect is followed. */
+  readonly inspect?: ((reply: Reply) => Effect.Effect<Verdict, E>) | undefined
+}
+
+export interface UntilOptions<A, E, R> extends SendOptions {
+  /** Reads each 2xx reply, and gives a value once the wait is over. */
+  readonly done: (reply: Reply) => Effect.Effect<Option.Option<A>, E, R> | Option.Option<A>
+  /** The pause after each reply. `Retry-After` can lengthen it. Default: one second. */
+  readonly every?: Duration.DurationInput | Schedule.Schedule<unknown> | undefined
+  /** Default: 24 hours. */
+  readonly deadline?: Duration.DurationInput | undefined
+}
+
+export interface DownloadOptions extends SendOptions {
+  /** The folder for unfinished files, on the same file system. Default: the file's own. */
+  readonly scratch?: string | undefined
+}
+
+/**
+ * HTTP under the limits. Refusals (429, and 503 with `Retry-After`) pause the whole origin and use up no attempt; 408,
+ * 5xx, silence and broken connections are retried; other 4xx fail at once. Interruption closes the connection.
+ */
+export class Poller extends Context.Tag("bide/Poller")<
+  Poller,
+  {
+    /** Sends a request, follows its redirects, and succeeds with a 2xx reply. A string is a URL to GET. */
+    readonly request: <E = never>(
+      request: HttpClientRequest | string,
+      options?: RequestOptions<E>,
+    ) => Effect.Effect<Reply, PollerError | E>
+    /** Repeats a request until `done` gives a value. Polls never overlap, and no slot is held between them. */
+    readonly until: <A, E = never, R = never>(
+      request: HttpClientRequest | string,
+      options: UntilOptions<A, E, R>,
+    ) => Effect.Effect<A, PollerError | PollTimeout | E, R>
+    /**
+     * Streams a reply to a file, which appears under `path` only when it is whole and synced. After a break or an
+     * interruption it goes on by `Range`, where the server offers that.
+     */
+    readonly download: (
+      request: HttpClientRequest | string,
+      path: string,
+      options?: DownloadOptions,
+    ) => Effect.Effect<Reply, PollerError>
+  }
+>() {}
