@@ -34,8 +34,8 @@ export interface Want {
 export interface Permit {
   /** The request has left. */
   readonly sent: () => void
-  /** The server has answered. `refused` means that it asked for fewer requests. */
-  readonly answered: (refused: boolean) => void
+  /** The server has answered. `throttled` is a refusal without a hint: the meter slows down, and recovers by itself. */
+  readonly answered: (answer: "accepted" | "refused" | "throttled") => void
   /** Waits for a fresh permit if this one has lapsed, as a shared one does after a few seconds unused. */
   readonly renew: Effect.Effect<void, StoreError>
 }
@@ -57,8 +57,6 @@ export interface Traffic {
     readonly [K in Kind]: { readonly requests: number; readonly retries: number; readonly refusals: number }
   }
   readonly inFlight: number
-  /** From 0 to 1: the share of recent requests that had to wait for a rate. */
-  readonly pressure: number
   /** How long the longest pause by a server still lasts, in milliseconds. */
   readonly pausedFor: number
   /** Requests a second that Bide has slowed down to, after refusals that came without a hint. */
@@ -74,9 +72,11 @@ export interface Meter {
     want: Want,
     use: (permit: Permit) => Effect.Effect<A, E, R>,
   ) => Effect.Effect<A, E | PausedTooLong | StoreError, R>
-  /** Holds every request to `origin`, queued ones too. Without `millis`, slows down and recovers by itself. */
-  readonly pause: (origin: string, millis?: number) => Effect.Effect<void, StoreError>
+  /** Holds every request to `origin`, queued ones too. A shorter pause does not end a longer one. */
+  readonly pause: (origin: string, millis: number) => Effect.Effect<void, StoreError>
   readonly traffic: Effect.Effect<Traffic>
+  /** From 0 to 1: the share of recent requests that had to wait for a rate. */
+  readonly pressure: Effect.Effect<number>
 }
 
 /** Says when a request may start: rate windows, request slots and servers' pauses. */

@@ -21,6 +21,8 @@ export interface Lane {
   readonly retry: Retry
   /** Epoch milliseconds until which pauses and refusals are waited out. */
   readonly until: number
+  /** Epoch milliseconds until which a 404 is retried, since a new job may take a moment to appear. */
+  readonly notFoundUntil?: number | undefined
   /** Whether a request may be sent again after it may have arrived. Without it, the request's method decides. */
   readonly repeatable?: boolean | undefined
   /** Runs when a request has its permit, just before it leaves. */

@@ -1,6 +1,7 @@
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
 import type * as Stream from "effect/Stream"
 import type { StoreError } from "./Database.js"
 
@@ -106,7 +107,7 @@ export class Ledger extends Context.Tag("bide/Ledger")<
     /** Whether other processes work on its batches at the same time. */
     readonly shared: boolean
     /** The record of a batch. Opening writes nothing: a batch exists once it has items. */
-    readonly open: (batch: string) => Effect.Effect<Book, StoreError>
+    readonly open: (batch: string) => Effect.Effect<Book, StoreError, Scope.Scope>
     /** The names of the batches that have items. */
     readonly batches: Effect.Effect<ReadonlyArray<string>, StoreError>
   }

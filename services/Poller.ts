@@ -54,14 +54,20 @@ export interface CookieStore {
 }
 
 export type Event =
-  | { readonly _tag: "Sent"; readonly method: string; readonly url: string; readonly request: HttpClientRequest }
+  | {
+      readonly _tag: "Sent"
+      readonly method: string
+      readonly url: string
+      readonly headers: Readonly<Record<string, string>>
+      readonly body: HttpClientRequest["body"]
+    }
   | { readonly _tag: "Answered"; readonly reply: Reply }
   | { readonly _tag: "Failed"; readonly detail: string }
 
 export interface SendOptions {
   /** Whether it may be sent again after it may have arrived. Default: unless its method is POST or PATCH. */
   readonly repeatable?: boolean | undefined
-  /** Further headers by origin, asked for each hop. The request's own headers never leave the request's origin. */
+  /** Further headers by origin, with names in lower case. The request's own headers never leave the request's origin. */
   readonly headersFor?: ((origin: string) => Readonly<Record<string, string>> | undefined) | undefined
   /** Whether a redirect may take the request's body to another origin. Default: it may not. */
   readonly bodyMayGoTo?: ((origin: string) => boolean) | undefined

@@ -1,0 +1,142 @@
+/** `Poller` over HTTP. Inside a batch it keeps to the batch's limits; elsewhere, to those given here. */
+import * as HttpClient from "@effect/platform/HttpClient"
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import type { IllegalArgumentException } from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
+import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
+import * as Schedule from "effect/Schedule"
+import * as ScheduleDecision from "effect/ScheduleDecision"
+import * as ScheduleIntervals from "effect/ScheduleIntervals"
+import type * as Scope from "effect/Scope"
+import * as Attempt from "../patterns/Attempt.js"
+import * as Delay from "../patterns/Delay.js"
+import * as Check from "../patterns/internal/check.js"
+import { Line } from "../patterns/internal/Line.js"
+import { type Rate, toWindows } from "../patterns/internal/rate.js"
+import { Budget } from "../services/Budget.js"
+import { currentLane, type Lane } from "../services/Lane.js"
+import { Poller, type PollerError, PollTimeout, type Reply, type RequestOptions } from "../services/Poller.js"
+import { clientTransport } from "./http/clientTransport.js"
+import { Draft } from "./http/Draft.js"
+import { fileReader } from "./http/fileReader.js"
+import { type Reader, send } from "./http/send.js"
+import { readText } from "./http/text.js"
+import type { Transport } from "./http/Transport.js"
+import { undiciTransport } from "./http/undiciTransport.js"
+import * as LocalBudget from "./LocalBudget.js"
+
+export interface Options {
+  /** Default: none. */
+  readonly rate?: Rate | undefined
+  /** The most requests in flight. Default: 16. */
+  readonly requests?: number | undefined
+  /** The most tries of one request, the first included. Default: 5. */
+  readonly attempts?: number | undefined
+  /** The pauses between them. Default: `Attempt.backoff`. */
+  readonly schedule?: Schedule.Schedule<unknown> | undefined
+  /** The longest silence on a request. Default: 30 seconds. */
+  readonly timeout?: Duration.DurationInput | undefined
+}
+
+const day = Duration.toMillis("1 day")
+
+const make = (
+  transport: Transport,
+  options: Options,
+): Effect.Effect<Context.Tag.Service<Poller>, IllegalArgumentException, Scope.Scope> =>
+  Effect.gen(function* () {
+    const clock = yield* Effect.clock
+    const retry = {
+      attempts: yield* Check.whole("attempts", options.attempts ?? 5),
+      timeout: yield* Check.positiveMillis("timeout", options.timeout ?? "30 seconds"),
+      schedule: options.schedule ?? Attempt.backoff,
+    }
+    const limits = {
+      rate: yield* toWindows("rate", options.rate),
+      submitRate: [],
+      requests: yield* Check.whole("requests", options.requests ?? 16),
+    }
+    const budget = yield* Layer.build(Layer.fresh(LocalBudget.layerMemory))
+    const meter = yield* Effect.flatMap(Budget, ({ open }) => open("poller", limits)).pipe(
+      Effect.provide(budget),
+      Effect.orDie,
+    )
+    const large = new Line(2)
+    const textReader: Reader = { read: (incoming) => readText(incoming, large) }
+
+    const call = <E>(
+      request: HttpClientRequest.HttpClientRequest | string,
+      options: RequestOptions<E>,
+      reader: Reader,
+      until?: number,
+    ): Effect.Effect<Reply, PollerError | E> =>
+      FiberRef.getWith(currentLane, (inherited) => {
+        const lane: Lane = inherited ?? {
+          meter,
+          retry,
+          kind: "poll",
+          until: until ?? clock.unsafeCurrentTimeMillis() + day,
+          leaving: Effect.void,
+          refused: Effect.void,
+        }
+        return send({
+          transport,
+          clock,
+          lane,
+          options,
+          reader,
+          request: typeof request === "string" ? HttpClientRequest.get(request) : request,
+        })
+      })
+
+    return {
+      request: (request, options = {}) => call(request, options, textReader),
+
+      until: (request, { deadline = day, done, every = "1 second", ...options }) =>
+        Effect.gen(function* () {
+          const end = clock.unsafeCurrentTimeMillis() + Duration.toMillis(deadline)
+          const schedule = Schedule.isSchedule(every) ? every : Schedule.spaced(every)
+          for (let state: unknown = schedule.initial; ;) {
+            const last = yield* call(request, { repeatable: true, ...options }, textReader, end)
+            const read = done(last)
+            const value = Option.isOption(read) ? read : yield* read
+            if (Option.isSome(value)) return value.value
+            const now = clock.unsafeCurrentTimeMillis()
+            const [next, , decision] = yield* schedule.step(now, last, state)
+            const earliest = now + (last.retryAfter ?? 0)
+            if (ScheduleDecision.isDone(decision) || now >= end || earliest > end)
+              return yield* new PollTimeout({ last })
+            state = next
+            yield* Delay.until(Math.min(end, Math.max(earliest, ScheduleIntervals.start(decision.intervals))))
+          }
+        }),
+
+      download: (request, path, options = {}) =>
+        Effect.gen(function* () {
+          // A signed link's query changes with every renewal, while the file stays the same.
+          const source = (typeof request === "string" ? request : request.url).split("?")[0]!
+          const draft = yield* Draft.open(path, source, options.scratch)
+          const reply = yield* call(request, { repeatable: true, ...options }, fileReader(draft, path, textReader.read))
+          yield* draft.publish()
+          return reply
+        }).pipe(Effect.scoped),
+    }
+  })
+
+/** Over the `HttpClient` that you provide. It should neither follow redirects nor decompress, since `Poller` does both. */
+export const layer = (options: Options = {}): Layer.Layer<Poller, IllegalArgumentException, HttpClient.HttpClient> =>
+  Layer.scoped(
+    Poller,
+    Effect.flatMap(HttpClient.HttpClient, (client) => make(clientTransport(client), options)),
+  )
+
+/** Over undici, tuned for many small requests. It honours `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`. */
+export const layerUndici = (options: Options = {}): Layer.Layer<Poller, IllegalArgumentException> =>
+  Layer.scoped(
+    Poller,
+    Effect.flatMap(undiciTransport, (transport) => make(transport, options)),
+  )

@@ -1,0 +1,66 @@
+/** `Database` on a PostgreSQL server. The driver is loaded when the layer is built, not when this module is. */
+import * as Reactivity from "@effect/experimental/Reactivity"
+import type { SqlClient } from "@effect/sql/SqlClient"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import type * as Scope from "effect/Scope"
+import { Database, StoreError } from "../services/Database.js"
+import { make, type StartOptions } from "./database/make.js"
+import { explain, labelOf } from "./database/postgresErrors.js"
+
+export interface Options extends StartOptions {
+  /** `postgres://user:password@host:5432/database` */
+  readonly url: Redacted.Redacted
+  /** Default: 6. */
+  readonly maxConnections?: number | undefined
+}
+
+const connect = (url: string, max: number): Effect.Effect<SqlClient, StoreError, Scope.Scope> =>
+  Effect.gen(function* () {
+    if (!/^postgres(ql)?:\/\//.test(url) || !URL.canParse(url.replace(/@\//, "@localhost/"))) {
+      const message = "the PostgreSQL URL cannot be read. Write it as postgres://user:password@host:5432/database."
+      return yield* new StoreError({ reason: "Refused", message })
+    }
+    const [{ default: Pg }, PgClient] = yield* Effect.promise(() =>
+      Promise.all([import("pg"), import("@effect/sql-pg/PgClient")]),
+    )
+    const acquire = Effect.acquireRelease(
+      Effect.sync(() =>
+        new Pg.Pool({
+          connectionString: url,
+          max,
+          application_name: "bide",
+          keepAlive: true,
+          connectionTimeoutMillis: 10_000,
+          // A process that freezes inside a transaction must not hold its locks against the others.
+          idle_in_transaction_session_timeout: 10_000,
+        })
+          // A connection that breaks while idle is replaced on the next use.
+          .on("error", () => {}),
+      ),
+      (pool) => Effect.promise(() => Promise.race([pool.end(), new Promise((end) => setTimeout(end, 1000).unref())])),
+    )
+    return yield* PgClient.fromPool({ acquire }).pipe(
+      Effect.provideServiceEffect(Reactivity.Reactivity, Reactivity.make),
+      // An open port proves nothing: a server that is still starting accepts connections and refuses queries.
+      Effect.tap((sql) => sql`SELECT 1`),
+      Effect.mapError(explain(url)),
+      Effect.mapError((error) =>
+        error.message.includes("ENOTFOUND")
+          ? new StoreError({ ...error, message: error.message, reason: "Refused" })
+          : error,
+      ),
+    )
+  })
+
+export const layer = (options: Options): Layer.Layer<Database> => {
+  const url = Redacted.value(options.url)
+  return Layer.scoped(
+    Database,
+    make(
+      { label: labelOf(url), shared: true, connect: connect(url, options.maxConnections ?? 6), explain: explain(url) },
+      options,
+    ),
+  )
+}

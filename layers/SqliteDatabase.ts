@@ -1,0 +1,61 @@
+/** `Database` in one SQLite file, with nothing to start. */
+import type { SqlClient } from "@effect/sql/SqlClient"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import * as Fs from "node:fs"
+import * as Path from "node:path"
+import { Database, type StoreError } from "../services/Database.js"
+import { make, type StartOptions } from "./database/make.js"
+import * as SqliteClient from "./database/sqliteClient.js"
+import { damaged, explain } from "./database/sqliteErrors.js"
+import * as SqliteLock from "./database/sqliteLock.js"
+
+export interface Options extends StartOptions {
+  /** The file, made if need be and readable by its owner only; or `":memory:"`. */
+  readonly path: string
+  /** Turns other exclusive users of the file away with `Held`, and checks the file for damage first. Readers may stay. */
+  readonly exclusive?: boolean | undefined
+}
+
+/** The file appears whole or not at all, so an empty one is one that has lost its content. */
+const create = (path: string): Effect.Effect<void, unknown> =>
+  Effect.gen(function* () {
+    const draft = `${path}.new`
+    yield* Effect.try({ try: () => Fs.writeFileSync(draft, "", { mode: 0o600 }), catch: (error) => error })
+    const db = yield* SqliteClient.open(draft)
+    yield* Effect.try({ try: () => db.exec("VACUUM"), catch: (error) => error })
+    yield* Effect.try({ try: () => Fs.renameSync(draft, path), catch: (error) => error })
+  }).pipe(Effect.scoped)
+
+const connect = ({ exclusive = false, path }: Options): Effect.Effect<SqlClient, StoreError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const attempt = <A>(run: () => A): Effect.Effect<A, StoreError> => Effect.try({ try: run, catch: explain(path) })
+    if (path !== ":memory:") {
+      yield* attempt(() => Fs.mkdirSync(Path.dirname(path), { recursive: true }))
+      if (exclusive) yield* SqliteLock.acquire(path)
+      const found = yield* attempt(() => Fs.statSync(path, { throwIfNoEntry: false }))
+      if (exclusive && found?.size === 0) return yield* damaged(path, "it is empty")
+      if (exclusive && !found) yield* Effect.mapError(create(path), explain(path))
+      else if (!found) yield* attempt(() => Fs.writeFileSync(path, "", { mode: 0o600, flag: "a" }))
+    }
+    // libsql reads some names, such as "http://...", as servers.
+    const db = yield* Effect.mapError(SqliteClient.open(path === ":memory:" ? path : Path.resolve(path)), explain(path))
+    yield* attempt(() => db.exec("PRAGMA busy_timeout = 2000"))
+    if (exclusive) {
+      const [verdict] = yield* attempt(() => db.prepare("PRAGMA quick_check(1)").raw().all().flat().map(String))
+      if (verdict !== "ok") return yield* damaged(path, verdict?.split("\n").at(-1) ?? "")
+    }
+    yield* attempt(() => db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON"))
+    // libsql closes a connection only when its statements are collected, so fold the log into the file here.
+    if (exclusive) {
+      yield* Effect.addFinalizer(() => Effect.ignore(attempt(() => db.exec("PRAGMA wal_checkpoint(TRUNCATE)"))))
+    }
+    return yield* SqliteClient.make(db)
+  })
+
+export const layer = (options: Options): Layer.Layer<Database> =>
+  Layer.scoped(
+    Database,
+    make({ label: options.path, shared: false, connect: connect(options), explain: explain(options.path) }, options),
+  )

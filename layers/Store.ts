@@ -1,0 +1,26 @@
+/** Everything that a batch needs, in one layer. */
+import * as Layer from "effect/Layer"
+import type { Budget } from "../services/Budget.js"
+import type { Database } from "../services/Database.js"
+import type { Dispatcher } from "../services/Dispatcher.js"
+import type { Ledger } from "../services/Ledger.js"
+import * as LocalBudget from "./LocalBudget.js"
+import * as LocalDispatcher from "./LocalDispatcher.js"
+import * as MemoryLedger from "./MemoryLedger.js"
+import * as SqliteDatabase from "./SqliteDatabase.js"
+import * as SqlLedger from "./SqlLedger.js"
+
+/** Nothing outlives the layer. */
+export const layerMemory: Layer.Layer<Ledger | Budget | Dispatcher> = Layer.mergeAll(
+  MemoryLedger.layer,
+  LocalBudget.layerMemory,
+  LocalDispatcher.layer,
+)
+
+/** One machine, one file. A second process that opens the same file is turned away. */
+export const layerSqlite = (
+  options: Omit<SqliteDatabase.Options, "exclusive">,
+): Layer.Layer<Ledger | Budget | Dispatcher | Database> =>
+  Layer.mergeAll(SqlLedger.layer, LocalBudget.layer, LocalDispatcher.layer).pipe(
+    Layer.provideMerge(SqliteDatabase.layer({ ...options, exclusive: true })),
+  )

@@ -1,0 +1,24 @@
+import * as Effect from "effect/Effect"
+import { Fifo } from "../../patterns/internal/Fifo.js"
+import type { Window } from "../../services/Budget.js"
+import type { Journal } from "./localSource.js"
+import { margin } from "./meter.js"
+
+/** Journals by name, which outlast the meters that write them. */
+export const memoryJournals = (): ((name: string, windows: ReadonlyArray<Window>) => Effect.Effect<Journal>) => {
+  const logs = new Map<string, Fifo<number>>()
+  return (name, windows) =>
+    Effect.map(Effect.clock, (clock) => {
+      const longest = Math.max(...windows.map(({ millis }) => millis))
+      const log = logs.get(name) ?? new Fifo<number>()
+      logs.set(name, log)
+      return {
+        past: Array.from({ length: log.size }, (_, index) => ({ time: log.at(index)! + margin, count: 1 })),
+        reserve: Effect.sync(() => {
+          const now = clock.unsafeCurrentTimeMillis()
+          while (log.size > 0 && log.at(0)! + margin + longest <= now) log.shift()
+          log.push(now)
+        }),
+      }
+    })
+}

@@ -1,0 +1,227 @@
+/** A `Meter` over any source of rate grants. Slots, pauses, slowing down and counting are the same for every layer. */
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as RcMap from "effect/RcMap"
+import type * as Scope from "effect/Scope"
+import * as Delay from "../../patterns/Delay.js"
+import { Line, type Ticket } from "../../patterns/internal/Line.js"
+import { steady } from "../../patterns/internal/steady.js"
+import {
+  type Budget,
+  type Kind,
+  type Limits,
+  type Meter,
+  PausedTooLong,
+  type Permit,
+  type Want,
+} from "../../services/Budget.js"
+import type { StoreError } from "../../services/Database.js"
+import { Throttle } from "./Throttle.js"
+
+/** How long a request may take to reach the server. One that is not answered by then is counted from then. */
+export const margin = 250
+
+/** Room for one request in some rate windows. */
+export interface Grant {
+  /** Whether the windows were full when it was asked for. */
+  readonly waited: boolean
+  readonly sent: () => void
+  /** It has been answered, or never will be. Only the first call counts. */
+  readonly settle: () => void
+  readonly lapsed: () => boolean
+}
+
+/** Waits for room, in order of arrival. The grant is handed over synchronously, so that no interruption can lose it. */
+export type Source = (receive: (grant: Grant) => void) => Effect.Effect<void, StoreError>
+
+export interface Sources {
+  readonly rate: Source | undefined
+  readonly submitRate: Source | undefined
+  /** Tells other processes of a pause. */
+  readonly announce: (origin: string, millis: number) => Effect.Effect<void, StoreError>
+}
+
+/** `hear` takes the pauses that other processes have announced. */
+export type OpenSources = (
+  name: string,
+  limits: Limits,
+  hear: (origin: string, millis: number) => void,
+) => Effect.Effect<Sources, StoreError, Scope.Scope>
+
+interface Server {
+  pausedUntil: number
+  readonly throttle: Throttle
+  readonly line: Line
+}
+
+interface Held {
+  slot: Ticket | undefined
+  rate: Grant | undefined
+  submitRate: Grant | undefined
+  sentAt: number
+}
+
+const rememberedServers = 1000
+
+export const makeMeter = (
+  name: string,
+  limits: Limits,
+  open: OpenSources,
+): Effect.Effect<Meter, StoreError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const clock = yield* Effect.clock
+    const slots = new Line(limits.requests)
+    const servers = new Map<string, Server>()
+    const tally = (): { requests: number; retries: number; refusals: number } => ({
+      requests: 0,
+      retries: 0,
+      refusals: 0,
+    })
+    const kinds = {
+      shared: tally(),
+      prepare: tally(),
+      submit: tally(),
+      poll: tally(),
+      download: tally(),
+      cancel: tally(),
+    } satisfies Record<Kind, unknown>
+    let pressure = 0
+
+    const serverAt = (origin: string): Server => {
+      let server = servers.get(origin)
+      if (server === undefined) {
+        if (servers.size >= rememberedServers) {
+          for (const [known, { pausedUntil, throttle }] of servers) {
+            if (!throttle.active && pausedUntil < steady(clock)) servers.delete(known)
+          }
+        }
+        server = { pausedUntil: 0, throttle: new Throttle(), line: new Line(1) }
+        servers.set(origin, server)
+      }
+      return server
+    }
+    const pauseLeft = ({ pausedUntil }: Server): number =>
+      pausedUntil === 0 ? 0 : Math.max(0, pausedUntil - steady(clock))
+    const hear = (origin: string, millis: number): void => {
+      const server = serverAt(origin)
+      server.pausedUntil = Math.max(server.pausedUntil, steady(clock) + millis)
+    }
+    const sources = yield* open(name, limits, hear)
+
+    const unpaused = (server: Server, want: Want): Effect.Effect<void, PausedTooLong> =>
+      Effect.suspend(() => {
+        const millis = pauseLeft(server)
+        if (millis === 0) return Effect.void
+        if (clock.unsafeCurrentTimeMillis() + millis > want.until)
+          return new PausedTooLong({ origin: want.origin, millis })
+        return Effect.zipRight(Delay.sleep(Math.ceil(millis)), unpaused(server, want))
+      })
+
+    const spaced = ({ throttle }: Server): Effect.Effect<void> => {
+      // Short naps, since an accepted probe ends a long hold early.
+      const turn: Effect.Effect<void> = Effect.suspend(() => {
+        const wait = throttle.take(steady(clock))
+        return wait === 0 ? Effect.void : Effect.zipRight(Effect.sleep(Math.ceil(Math.min(wait, 250))), turn)
+      })
+      return turn
+    }
+
+    const grant = (held: Held, which: "rate" | "submitRate"): Effect.Effect<void, StoreError> =>
+      sources[which]?.((granted) => {
+        held[which]?.settle()
+        held[which] = granted
+      }) ?? Effect.void
+
+    const acquire = (server: Server, want: Want, held: Held): Effect.Effect<void, PausedTooLong | StoreError> =>
+      Effect.gen(function* () {
+        // Waits that concern only some requests come before the slot, so that they keep no slot from the others.
+        if (want.kind === "submit") yield* grant(held, "submitRate")
+        do {
+          if (held.slot) slots.leave(held.slot)
+          yield* unpaused(server, want)
+          held.slot = slots.enter(want.kind)
+          yield* slots.turn(held.slot)
+        } while (pauseLeft(server) > 0)
+        yield* grant(held, "rate")
+        yield* unpaused(server, want)
+        if (server.throttle.active) yield* Effect.zipRight(server.line.run(spaced(server)), unpaused(server, want))
+      })
+
+    /** The same as `acquire` where only a slot is needed, at a fraction of the cost. */
+    const acquireSlot = (server: Server, want: Want, held: Held): Effect.Effect<void, PausedTooLong | StoreError> => {
+      held.slot = slots.enter(want.kind)
+      return Effect.flatMap(slots.turn(held.slot), () =>
+        server.throttle.active || pauseLeft(server) > 0 ? acquire(server, want, held) : Effect.void,
+      )
+    }
+
+    const permitFor = (server: Server, want: Want, held: Held): Permit => {
+      const counts = kinds[want.kind]
+      const renew: Permit["renew"] = Effect.suspend(() => {
+        const lapsed = held.submitRate?.lapsed() ? "submitRate" : held.rate?.lapsed() ? "rate" : undefined
+        return lapsed ? Effect.zipRight(grant(held, lapsed), renew) : Effect.void
+      })
+      pressure += 0.05 * (Number(held.rate?.waited === true || server.throttle.active) - pressure)
+      held.sentAt = steady(clock)
+      return {
+        renew,
+        sent: () => {
+          counts.requests++
+          if (want.retry) counts.retries++
+          held.rate?.sent()
+          held.submitRate?.sent()
+        },
+        answered: (answer) => {
+          held.rate?.settle()
+          held.submitRate?.settle()
+          if (answer !== "accepted") counts.refusals++
+          if (answer === "accepted") server.throttle.accept(held.sentAt, steady(clock))
+          if (answer === "throttled") server.throttle.refuse(held.sentAt, steady(clock))
+        },
+      }
+    }
+
+    const unrated = sources.rate === undefined && sources.submitRate === undefined
+    return {
+      run: (want, use) =>
+        Effect.suspend(() => {
+          const server = serverAt(want.origin)
+          const held: Held = { slot: undefined, rate: undefined, submitRate: undefined, sentAt: 0 }
+          return Effect.suspend(() => (unrated ? acquireSlot : acquire)(server, want, held)).pipe(
+            Effect.flatMap(() => use(permitFor(server, want, held))),
+            Effect.ensuring(
+              Effect.sync(() => {
+                held.rate?.settle()
+                held.submitRate?.settle()
+                if (held.slot) slots.leave(held.slot)
+              }),
+            ),
+          )
+        }),
+      pause: (origin, millis) =>
+        Effect.suspend(() => {
+          hear(origin, millis)
+          return sources.announce(origin, millis)
+        }),
+      traffic: Effect.sync(() => ({
+        kinds: structuredClone(kinds),
+        inFlight: slots.inside,
+        pausedFor: Math.max(0, ...Array.from(servers.values(), pauseLeft)),
+        slowedTo: Array.from(servers.values(), ({ throttle }) => throttle.perSecond).find((rate) => rate !== undefined),
+      })),
+      pressure: Effect.sync(() => pressure),
+    }
+  })
+
+export const makeBudget = (open: OpenSources): Effect.Effect<Context.Tag.Service<Budget>, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const wanted = new Map<string, Limits>()
+    const meters = yield* RcMap.make({ lookup: (name: string) => makeMeter(name, wanted.get(name)!, open) })
+    return {
+      open: (name, limits) =>
+        Effect.suspend(() => {
+          wanted.set(name, limits)
+          return RcMap.get(meters, name)
+        }),
+    }
+  })

@@ -1,0 +1,31 @@
+import { SqlError } from "@effect/sql/SqlError"
+import * as Predicate from "effect/Predicate"
+import { StoreError } from "../../services/Database.js"
+
+export const damaged = (path: string, detail: string): StoreError =>
+  new StoreError({
+    reason: "Damaged",
+    message:
+      `${path} is damaged (${detail}), and was left as it is. ` +
+      "Restore it from a backup, or move it away to start again, which forgets what has been submitted.",
+  })
+
+/** Sorts an error of SQLite or of the file system by what can be done about it. */
+export const explain =
+  (path: string) =>
+  (error: unknown): StoreError => {
+    const cause = error instanceof SqlError ? error.cause : error
+    const code = Predicate.hasProperty(cause, "code") ? String(cause.code) : ""
+    const detail = cause instanceof Error ? cause.message : String(cause)
+    if (/NOTADB|CORRUPT/.test(code)) return damaged(path, detail)
+    if (/FULL|ENOSPC|EDQUOT|EFBIG|IOERR/.test(code)) {
+      const message = `${path} cannot be written (${detail}). Free some disk space and try again: nothing recorded is lost.`
+      return new StoreError({ reason: "Full", message, cause })
+    }
+    const reason = /BUSY|LOCKED/.test(code)
+      ? "Unavailable"
+      : /CANTOPEN|READONLY|EACCES|EROFS/.test(code)
+        ? "Refused"
+        : "Failed"
+    return new StoreError({ reason, message: `${path} cannot be used: ${detail}`, cause })
+  }

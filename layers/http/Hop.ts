@@ -1,0 +1,66 @@
+/** One request on the way to an answer, and where a redirect leads next. */
+import * as HttpBody from "@effect/platform/HttpBody"
+import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
+import * as Either from "effect/Either"
+import type { Reply, SendOptions } from "../../services/Poller.js"
+
+export interface Hop {
+  readonly url: URL
+  readonly method: HttpClientRequest["method"]
+  readonly body: HttpClientRequest["body"]
+  /** The origin that the request's own headers are meant for. */
+  readonly home: string
+  readonly redirects: number
+}
+
+const maxRedirects = 10
+
+const parse = (text: string, base?: URL): URL | undefined => {
+  const url = URL.parse(text, base?.href)
+  return url?.protocol === "http:" || url?.protocol === "https:" ? url : undefined
+}
+
+export const first = (request: HttpClientRequest): Hop | undefined => {
+  const url = parse(request.url)
+  for (const [name, value] of request.urlParams) url?.searchParams.append(name, value)
+  return url && { url, method: request.method, body: request.body, home: url.origin, redirects: 0 }
+}
+
+export const isRedirect = ({ headers, status }: Reply): boolean =>
+  (status === 301 || status === 302 || status === 303 || status === 307 || status === 308) &&
+  headers.location !== undefined
+
+/** Methods change as RFC 9110 allows: 303 makes a GET of anything but HEAD, and 301 and 302 make one of a POST. */
+export const follow = (hop: Hop, reply: Reply, options: SendOptions): Either.Either<Hop, string> => {
+  if (hop.redirects === maxRedirects)
+    return Either.left(`was redirected more than ${maxRedirects} times, which is the limit`)
+  const url = parse(reply.headers.location!, hop.url)
+  if (url === undefined) return Either.left("was redirected to something that is not an HTTP URL")
+  const next = { ...hop, url, redirects: hop.redirects + 1 }
+  if (reply.status === 303 ? hop.method !== "HEAD" : reply.status < 303 && hop.method === "POST") {
+    return Either.right({ ...next, method: "GET", body: HttpBody.empty })
+  }
+  return hop.body._tag === "Empty" || url.origin === hop.url.origin || options.bodyMayGoTo?.(url.origin)
+    ? Either.right(next)
+    : Either.left(`was redirected to ${url.origin}, which is not trusted with its body`)
+}
+
+const defaults = { "user-agent": "bide/0.1", accept: "*/*", "accept-encoding": "gzip, deflate, br" }
+
+export const headersOf = (hop: Hop, request: HttpClientRequest, options: SendOptions): Record<string, string> => {
+  const { body, url } = hop
+  const headers: Record<string, string> = { ...defaults }
+  if (body.contentType !== undefined) headers["content-type"] = body.contentType
+  if (url.origin === hop.home) Object.assign(headers, request.headers)
+  Object.assign(headers, options.headersFor?.(url.origin))
+  if (body._tag === "Empty" && request.body._tag !== "Empty") delete headers["content-type"]
+  if (body.contentLength === undefined) delete headers["content-length"]
+  else headers["content-length"] = String(body.contentLength)
+  if (url.username !== "") {
+    const pair = [url.username, url.password].map((part) => unescape(part)).join(":")
+    headers.authorization ??= `Basic ${Buffer.from(pair, "latin1").toString("base64")}`
+  }
+  const cookie = options.cookies?.get(url)
+  if (cookie) headers.cookie = headers.cookie ? `${headers.cookie}; ${cookie}` : cookie
+  return headers
+}

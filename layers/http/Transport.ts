@@ -1,0 +1,67 @@
+/** One HTTP exchange, with no retries and no redirects: what `HttpPoller` needs from below. */
+import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
+import * as Data from "effect/Data"
+import type * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import type { Reply } from "../../services/Poller.js"
+
+export class Fault extends Data.TaggedError("Fault")<{
+  /** `Connect` and `Invalid` mean that nothing reached the server. */
+  readonly reason: "Connect" | "Timeout" | "Broken" | "TooLarge" | "Invalid"
+  /** Completes "GET https://example.com/a ...". */
+  readonly detail: string
+}> {}
+
+export interface Outgoing {
+  readonly url: URL
+  readonly method: HttpClientRequest["method"]
+  readonly headers: Readonly<Record<string, string>>
+  readonly body: HttpClientRequest["body"]
+  /** The longest silence, in milliseconds. */
+  readonly timeout: number
+  readonly onSent: () => void
+}
+
+export interface Incoming {
+  readonly status: number
+  readonly headers: Reply["headers"]
+  readonly setCookie: ReadonlyArray<string>
+  /** The whole body, where it came with the head. That spares small replies all streaming. */
+  readonly whole: ReadonlyArray<Uint8Array> | undefined
+  /** The next pieces of the body as they came over the wire, or none at its end. */
+  readonly read: Effect.Effect<ReadonlyArray<Uint8Array>, Fault>
+}
+
+/** Sends a request and hands its reply to `use`. The connection is closed if `use` ends before the body does. */
+export type Transport = <A, E>(
+  outgoing: Outgoing,
+  use: (incoming: Incoming) => Effect.Effect<A, E>,
+) => Effect.Effect<A, E | Fault>
+
+export const silence = (timeout: number, connected: boolean): Fault =>
+  connected
+    ? new Fault({ reason: "Timeout", detail: `timed out after ${timeout / 1000} s of silence` })
+    : new Fault({ reason: "Connect", detail: `timed out after ${timeout / 1000} s without a connection` })
+
+const rootOf = (error: unknown): unknown => {
+  const inner: unknown =
+    error instanceof AggregateError ? error.errors[0] : error instanceof Error ? error.cause : undefined
+  return inner === undefined ? error : rootOf(inner)
+}
+
+/** `connected` is unknown for a client that does not say when a request has left. */
+export const faultOf = (error: unknown, connected?: boolean): Fault => {
+  const root = rootOf(error)
+  const code = Predicate.hasProperty(root, "code") ? String(root.code) : ""
+  const message = root instanceof Error ? root.message : String(root)
+  if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
+    const detail = `met a certificate that is not trusted (${message}). For a private authority, set NODE_EXTRA_CA_CERTS`
+    return new Fault({ reason: "Invalid", detail })
+  }
+  if (/^(UND_ERR_INVALID_ARG|UND_ERR_NOT_SUPPORTED|ERR_INVALID_)/.test(code) && connected !== true) {
+    return new Fault({ reason: "Invalid", detail: `cannot be sent: ${message}` })
+  }
+  return (connected ?? !/^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$/.test(code))
+    ? new Fault({ reason: "Broken", detail: `lost its connection (${message})` })
+    : new Fault({ reason: "Connect", detail: `could not connect (${message})` })
+}

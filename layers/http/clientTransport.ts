@@ -1,0 +1,48 @@
+/** A transport over any `HttpClient`. Its timeouts run on `Clock`, so it works under `TestClock`. */
+import * as Cookies from "@effect/platform/Cookies"
+import * as HttpClient from "@effect/platform/HttpClient"
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import { type Fault, faultOf, silence, type Transport } from "./Transport.js"
+
+export const clientTransport = (client: HttpClient.HttpClient): Transport => {
+  // The client's span would record the whole URL, signature included.
+  const scoped = HttpClient.withScope(HttpClient.withTracerDisabledWhen(client, () => true))
+  return ({ body, headers, method, onSent, timeout, url }, use) =>
+    Effect.gen(function* () {
+      const inTime = Effect.timeoutFail({ duration: timeout, onTimeout: () => silence(timeout, true) })
+      const request = HttpClientRequest.make(method)(url.href).pipe(
+        HttpClientRequest.setBody(body),
+        HttpClientRequest.setHeaders(headers),
+      )
+      onSent()
+      const response = yield* scoped.execute(request).pipe(
+        // A client made with `filterStatusOk` reports a reply as an error.
+        Effect.catchAll((error) =>
+          error._tag === "ResponseError" && error.reason === "StatusCode"
+            ? Effect.succeed(error.response)
+            : Effect.fail(faultOf(error)),
+        ),
+        inTime,
+      )
+      const pull = yield* response.stream.pipe(
+        Stream.catchAll((error) => (error.reason === "EmptyBody" ? Stream.empty : Stream.fail(faultOf(error, true)))),
+        Stream.toPull,
+      )
+      const read: Effect.Effect<ReadonlyArray<Uint8Array>, Fault> = Effect.matchEffect(pull, {
+        onFailure: Option.match({ onNone: () => Effect.succeed([]), onSome: Effect.fail }),
+        onSuccess: (chunk) => (Chunk.isEmpty(chunk) ? read : Effect.succeed(Chunk.toReadonlyArray(chunk))),
+      })
+      const setCookie = Cookies.toSetCookieHeaders(response.cookies)
+      return yield* use({
+        status: response.status,
+        headers: response.headers,
+        setCookie,
+        whole: undefined,
+        read: inTime(read),
+      })
+    }).pipe(Effect.scoped)
+}

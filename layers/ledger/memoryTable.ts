@@ -1,0 +1,120 @@
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type { Arrival, Entry, Notes } from "../../services/Ledger.js"
+import { noCounts, type Table, untouched } from "./Table.js"
+
+interface Slot {
+  entry: Entry
+}
+
+const compare = (a: Pick<Entry, "position" | "id">, b: Pick<Entry, "position" | "id">): number =>
+  a.position - b.position || a.id - b.id
+
+const memoryNotes = (): Notes => {
+  const notes = new Map<string, string>()
+  return {
+    get: (name) => Effect.sync(() => Option.fromNullable(notes.get(name))),
+    set: (name, value) => Effect.sync(() => void notes.set(name, value)),
+    claim: (name, value) => Effect.sync(() => notes.get(name) ?? (notes.set(name, value), value)),
+    list: (prefix) =>
+      Effect.sync(() =>
+        [...notes.keys()]
+          .filter((name) => name.startsWith(prefix))
+          .sort()
+          .map((name) => notes.get(name)!),
+      ),
+  }
+}
+
+export const memoryTable = (): Table => {
+  const byKey = new Map<string, Slot>()
+  const byId: Array<Slot | undefined> = [undefined]
+  const counts = { ...noCounts }
+  let ordered: Array<Slot> = []
+  let sorted = true
+
+  const add = (arrivals: ReadonlyArray<Arrival>): number => {
+    const before = byKey.size
+    for (const arrival of arrivals) {
+      if (byKey.has(arrival.key)) continue
+      const slot = { entry: { ...arrival, ...untouched, id: byId.length, version: 0 } }
+      sorted &&= arrival.position >= (ordered.at(-1)?.entry.position ?? -Infinity)
+      byKey.set(arrival.key, slot)
+      byId.push(slot)
+      ordered.push(slot)
+      counts.queued++
+    }
+    return byKey.size - before
+  }
+
+  const write = (slot: Slot, set: Partial<Entry>): Entry => {
+    counts[slot.entry.state]--
+    slot.entry = { ...slot.entry, ...set, version: slot.entry.version + 1 }
+    counts[slot.entry.state]++
+    return slot.entry
+  }
+
+  return {
+    notes: memoryNotes(),
+    counts: Effect.sync(() => ({ ...counts })),
+    add: (arrivals) => Effect.sync(() => add(arrivals)),
+    revise: (arrivals) =>
+      Effect.sync(() => {
+        sorted = false
+        for (const { digest, item, key, position } of arrivals) {
+          const slot = byKey.get(key)
+          if (slot === undefined) continue
+          if (slot.entry.digest !== digest) write(slot, { ...untouched, digest })
+          slot.entry = { ...slot.entry, item, position }
+        }
+      }),
+    prune: (after, before) =>
+      Effect.sync(() => {
+        ordered = ordered.filter(({ entry: { id, key, position, state, submitId } }) => {
+          if (state !== "queued" || submitId !== null || position <= after || position >= before) return true
+          byKey.delete(key)
+          byId[id] = undefined
+          counts.queued--
+          return false
+        })
+      }),
+    find: (by) =>
+      Effect.sync(() =>
+        ("keys" in by ? by.keys.map((key) => byKey.get(key)) : by.ids.map((id) => byId[id])).flatMap(
+          (slot) => slot?.entry ?? [],
+        ),
+      ),
+    record: (change) =>
+      Effect.sync(() => {
+        const slot = byId[change.entry.id]
+        return slot?.entry.version === change.entry.version
+          ? Option.some({ entry: write(slot, change.set), added: add(change.add ?? []) })
+          : Option.none()
+      }),
+    page: (state, cursor) =>
+      Effect.sync(() => {
+        if (!sorted) ordered.sort((a, b) => compare(a.entry, b.entry))
+        sorted = true
+        let index = 0
+        for (let end = ordered.length; index < end;) {
+          const middle = (index + end) >> 1
+          if (compare(ordered[middle]!.entry, cursor) > 0) end = middle
+          else index = middle + 1
+        }
+        const page: Array<Entry> = []
+        for (; index < ordered.length && page.length < cursor.limit; index++) {
+          const { entry } = ordered[index]!
+          if (state === undefined || entry.state === state) page.push(entry)
+        }
+        return page
+      }),
+    endedSince: (time) =>
+      Effect.sync(() =>
+        ordered
+          .map(({ entry }) => entry)
+          .filter(({ endedAt }) => endedAt !== null && endedAt >= time)
+          .sort((a, b) => a.endedAt! - b.endedAt! || a.id - b.id)
+          .map(({ id }) => id),
+      ),
+  }
+}
