@@ -19,7 +19,14 @@ import { Line } from "../patterns/internal/Line.js"
 import { type Rate, toWindows } from "../patterns/internal/rate.js"
 import { Budget } from "../services/Budget.js"
 import { currentLane, type Lane } from "../services/Lane.js"
-import { Poller, type PollerError, PollTimeout, type Reply, type RequestOptions } from "../services/Poller.js"
+import {
+  Poller,
+  type PollerError,
+  PollTimeout,
+  type Reply,
+  type RequestOptions,
+  type UntilOptions,
+} from "../services/Poller.js"
 import { clientTransport } from "./http/clientTransport.js"
 import { Draft } from "./http/Draft.js"
 import { fileReader } from "./http/fileReader.js"
@@ -96,14 +103,17 @@ const make = (
     return {
       request: (request, options = {}) => call(request, options, textReader),
 
-      until: (request, { deadline = day, done, every = "1 second", ...options }) =>
+      until: <A, E, R>(
+        request: HttpClientRequest.HttpClientRequest | string,
+        { deadline = day, done, every = "1 second", ...options }: UntilOptions<A, E, R>,
+      ) =>
         Effect.gen(function* () {
           const end = clock.unsafeCurrentTimeMillis() + Duration.toMillis(deadline)
           const schedule = Schedule.isSchedule(every) ? every : Schedule.spaced(every)
           for (let state: unknown = schedule.initial; ;) {
-            const last = yield* call(request, { repeatable: true, ...options }, textReader, end)
+            const last = yield* call<never>(request, { repeatable: true, ...options }, textReader, end)
             const read = done(last)
-            const value = Option.isOption(read) ? read : yield* read
+            const value = Option.isOption(read) ? (read as Option.Option<A>) : yield* read
             if (Option.isSome(value)) return value.value
             const now = clock.unsafeCurrentTimeMillis()
             const [next, , decision] = yield* schedule.step(now, last, state)
@@ -120,7 +130,11 @@ const make = (
           // A signed link's query changes with every renewal, while the file stays the same.
           const source = (typeof request === "string" ? request : request.url).split("?")[0]!
           const draft = yield* Draft.open(path, source, options.scratch)
-          const reply = yield* call(request, { repeatable: true, ...options }, fileReader(draft, path, textReader.read))
+          const reply = yield* call<never>(
+            request,
+            { repeatable: true, ...options },
+            fileReader(draft, path, textReader.read),
+          )
           yield* draft.publish()
           return reply
         }).pipe(Effect.scoped),

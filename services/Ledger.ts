@@ -58,6 +58,8 @@ export interface Admission {
   readonly jobs: number
   /** The most that may be admitted and still queued. */
   readonly ahead: number
+  /** The most to admit in this call. */
+  readonly most: number
 }
 
 /**
@@ -67,8 +69,11 @@ export interface Admission {
 export interface Book {
   /** Adds items as queued, and gives the number that were new. Known keys are left alone. */
   readonly add: (arrivals: ReadonlyArray<Arrival>) => Effect.Effect<number, StoreError>
-  /** Moves known items to the given positions. One whose digest differs gets the new content and is queued afresh. */
-  readonly revise: (arrivals: ReadonlyArray<Arrival>) => Effect.Effect<void, StoreError>
+  /**
+   * Moves known items to the given positions. One whose digest differs gets the new content and is queued afresh,
+   * unless it has been written since `version` was read.
+   */
+  readonly revise: (revisions: ReadonlyArray<Arrival & { readonly version: number }>) => Effect.Effect<void, StoreError>
   /** Removes the items between two positions, both excluded, that no submit was ever tried for. */
   readonly prune: (after: number, before: number) => Effect.Effect<void, StoreError>
   readonly get: (key: string) => Effect.Effect<Option.Option<Entry>, StoreError>

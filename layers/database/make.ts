@@ -90,10 +90,13 @@ export const make = (
         })
       })
 
-    const { await: client } = yield* Readiness.make(
-      Effect.tap(driver.connect, (sql) => (options.migrations ? migrate(sql, "app", options.migrations) : Effect.void)),
-      { schedule: options.schedule ?? Schedule.upTo(reconnect, "1 minute"), while: isPassing },
+    const start = Effect.tap(driver.connect, (sql) =>
+      options.migrations ? migrate(sql, "app", options.migrations) : Effect.void,
     )
+    const { await: client } = yield* Readiness.make(start, {
+      schedule: options.schedule ?? Schedule.upTo(reconnect, "1 minute"),
+      while: isPassing,
+    })
 
     const persistently = <A, R>(
       run: (sql: SqlClient) => Effect.Effect<A, StoreError, R>,

@@ -61,11 +61,11 @@ export const memoryTable = (): Table => {
     revise: (arrivals) =>
       Effect.sync(() => {
         sorted = false
-        for (const { digest, item, key, position } of arrivals) {
+        for (const { digest, item, key, position, version } of arrivals) {
           const slot = byKey.get(key)
           if (slot === undefined) continue
-          if (slot.entry.digest !== digest) write(slot, { ...untouched, digest })
-          slot.entry = { ...slot.entry, item, position }
+          if (slot.entry.digest !== digest && slot.entry.version === version) write(slot, { ...untouched, digest })
+          if (slot.entry.digest === digest) slot.entry = { ...slot.entry, item, position }
         }
       }),
     prune: (after, before) =>

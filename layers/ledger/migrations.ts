@@ -38,11 +38,11 @@ const first: Migration = (sql) =>
     yield* sql`CREATE INDEX bide_items_in_play ON bide_items (batch) WHERE in_play = 1`
     yield* sql`CREATE INDEX bide_items_ended ON bide_items (batch, ended_at) WHERE ended_at IS NOT NULL`
     // A function, so that no client can freeze while it holds the lock.
-    yield* sql`CREATE FUNCTION bide_admit(name TEXT, jobs BIGINT, ahead BIGINT) RETURNS SETOF TEXT LANGUAGE plpgsql AS $$
+    yield* sql`CREATE FUNCTION bide_admit(name TEXT, jobs BIGINT, ahead BIGINT, most BIGINT) RETURNS SETOF TEXT LANGUAGE plpgsql AS $$
       DECLARE room BIGINT;
       BEGIN
         PERFORM pg_advisory_xact_lock(hashtext('bide_admit'), hashtext(name));
-        SELECT LEAST(jobs - count(*), ahead - count(*) FILTER (WHERE state = 'queued')) INTO room
+        SELECT LEAST(most, jobs - count(*), ahead - count(*) FILTER (WHERE state = 'queued')) INTO room
           FROM bide_items WHERE batch = name AND in_play = 1;
         RETURN QUERY WITH admitted AS (
           UPDATE bide_items SET in_play = 1 WHERE state = 'queued' AND id = ANY (ARRAY(

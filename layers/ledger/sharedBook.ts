@@ -28,9 +28,9 @@ export const sharedBook = (
       ...common,
       get,
       entries: (state) => Table.entries(table, state),
-      admit: ({ ahead, jobs }) =>
+      admit: ({ ahead, jobs, most }) =>
         database
-          .use((sql) => sql<{ key: string }>`SELECT key FROM bide_admit(${batch}, ${jobs}, ${ahead}) AS key`)
+          .use((sql) => sql<{ key: string }>`SELECT key FROM bide_admit(${batch}, ${jobs}, ${ahead}, ${most}) AS key`)
           .pipe(Effect.map(keysOf)),
       inPlay: database
         .use(

@@ -52,7 +52,7 @@ export const soleBook = (table: Table.Table): Book => {
   const admit = (limits: Admission, keys: Array<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>
     Effect.suspend(() => {
       const reading = ahead
-      while (inPlay.size < limits.jobs && unsubmitted.size < limits.ahead) {
+      while (inPlay.size < limits.jobs && unsubmitted.size < limits.ahead && keys.length < limits.most) {
         const entry = reading.entries.shift()
         if (entry === undefined) {
           return Effect.flatMap(table.page("queued", reading.cursor), (page) => {

@@ -38,6 +38,7 @@ const toEntry = (row: ReadonlyArray<unknown>): Entry => ({
 const keyRows = jsonRows({ wanted: "TEXT" })
 const idRows = jsonRows({ wanted: "BIGINT" })
 const arrivalRows = jsonRows({ key: "TEXT", digest: "TEXT", item: "TEXT", position: "BIGINT", depth: "BIGINT" })
+const revisionRows = jsonRows({ key: "TEXT", digest: "TEXT", item: "TEXT", position: "BIGINT", was: "BIGINT" })
 const changeRows = jsonRows({
   was: "BIGINT",
   target: "BIGINT",
@@ -144,15 +145,23 @@ export const sqlTable = (
       record,
       notes: yield* sqlNotes(database, batch),
       add: (arrivals) => database.use((sql) => insert(sql, arrivals)),
-      revise: (arrivals) =>
+      revise: (revisions) =>
         database.use((sql) =>
           Effect.gen(function* () {
-            const matching = sql`FROM ${arriving(sql, arrivals)} a WHERE bide_items.id =
+            const rows = revisions.map(({ digest, item, key, position, version }) => [
+              key,
+              digest,
+              item,
+              position,
+              version,
+            ])
+            const matching = sql`FROM ${revisionRows(sql, rows)} a WHERE bide_items.id =
               (SELECT id FROM bide_items i WHERE i.batch = ${batch} AND i.key = a.key)`
             yield* sql`UPDATE bide_items SET digest = a.digest, version = ${++lastVersion}, state = 'queued', in_play = 0,
               submit_id = NULL, handle = NULL, submitted_at = NULL, waiting_since = NULL, ended_at = NULL, result = NULL,
-              error = NULL ${matching} AND bide_items.digest <> a.digest`
-            yield* sql`UPDATE bide_items SET position = a.position, item = a.item ${matching}`
+              error = NULL ${matching} AND bide_items.digest <> a.digest AND bide_items.version = a.was`
+            yield* sql`UPDATE bide_items SET position = a.position, item = a.item
+              ${matching} AND bide_items.digest = a.digest`
           }).pipe(sql.withTransaction),
         ),
       prune: (after, before) =>

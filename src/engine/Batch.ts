@@ -1,0 +1,74 @@
+/** Runs an `Operation` over many items, within limits, and resumes it without submitting anything twice. */
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { StoreError } from "../../services/Database.js"
+import { type Counts, Ledger, type State } from "../../services/Ledger.js"
+import * as Codec from "./Codec.js"
+import type { ItemRefused } from "./intake/identify.js"
+import * as Intake from "./intake/intake.js"
+import type { Operation } from "./Operation.js"
+import { fromEntry, type Outcome } from "./Outcome.js"
+import * as Requests from "./run/requests.js"
+import { defaultName } from "./Settings.js"
+
+export { ItemRefused } from "./intake/identify.js"
+export type { Added } from "./intake/intake.js"
+export type { ItemError, Outcome } from "./Outcome.js"
+export { cancel, type Cancelled } from "./run/cancel.js"
+export { type Batch, type Progress, start, type Summary } from "./run/start.js"
+export type { Options, PollOptions, RetryOptions } from "./Settings.js"
+
+const identityOf = <Item, Result, E, R>({ definition }: Operation<Item, Result, E, R>) => ({
+  key: definition.key,
+  codec: Codec.make(definition.item),
+})
+
+/** Reads every item and checks its key, without a ledger. Gives the number of items. */
+export const check = <Item, Result, E, R, ES = never, RS = never>(
+  operation: Operation<Item, Result, E, R>,
+  items: Stream.Stream<NoInfer<Item>, ES, RS>,
+): Effect.Effect<number, ES | ItemRefused, RS> =>
+  Effect.map(Intake.scan(identityOf(operation), items), ({ items }) => items)
+
+export interface AddOptions extends Intake.Options {
+  readonly name?: string | undefined
+}
+
+/**
+ * Adds items to a batch without running it. All are checked before any is written, so the stream is read more than
+ * once. Adding them again is harmless, also after an interruption.
+ */
+export const add = <Item, Result, E, R, ES = never, RS = never>(
+  operation: Operation<Item, Result, E, R>,
+  items: Stream.Stream<NoInfer<Item>, ES, RS>,
+  options: AddOptions = {},
+): Effect.Effect<Intake.Added, ES | ItemRefused | StoreError, Ledger | Exclude<RS, Scope.Scope>> =>
+  Effect.flatMap(Ledger, (ledger) => ledger.open(options.name ?? defaultName)).pipe(
+    Effect.flatMap((book) => Intake.load(book, identityOf(operation), items, options)),
+    Effect.scoped,
+  )
+
+/** A batch as the ledger has it. Items, handles and results are the JSON that was saved. */
+export interface Inspection {
+  readonly counts: Effect.Effect<Counts, StoreError>
+  /** All items, or those in one state, in input order. */
+  readonly results: (state?: State) => Stream.Stream<Outcome<unknown, unknown>, StoreError>
+  /** The requests of all its runs, by kind. A run that was killed may be short of its last minute. */
+  readonly requests: Effect.Effect<Requests.Requests, StoreError>
+}
+
+/** Looks at a batch without its operation. It only reads, so the batch may be running, here or elsewhere. */
+export const inspect = (name: string = defaultName): Effect.Effect<Inspection, StoreError, Ledger | Scope.Scope> =>
+  Effect.map(
+    Effect.flatMap(Ledger, (ledger) => ledger.open(name)),
+    (book) => {
+      const codecs = Codec.of<unknown, unknown, never, never>()
+      return {
+        counts: book.counts,
+        results: (state) =>
+          Stream.map(book.entries(state), (entry) => fromEntry<unknown, unknown, never>(codecs, entry)),
+        requests: Requests.total(book.notes),
+      }
+    },
+  )

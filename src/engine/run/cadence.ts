@@ -1,0 +1,74 @@
+/** When to poll next. */
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type * as Schedule from "effect/Schedule"
+import * as ScheduleDecision from "effect/ScheduleDecision"
+import * as ScheduleIntervals from "effect/ScheduleIntervals"
+import type { Meter } from "../../../services/Budget.js"
+import type { StoreError } from "../../../services/Database.js"
+import type { Notes } from "../../../services/Ledger.js"
+import * as Learner from "../learning/Learner.js"
+import type { Settings } from "../Settings.js"
+
+export interface Cadence {
+  /** The pause after a job's `polls`-th poll, at `age`. `Infinity` once a schedule has ended. */
+  readonly pause: (id: number, polls: number, age: number) => Effect.Effect<number>
+  /** A poll at age `to` found a job ended or not, which was unfinished at age `from`. */
+  readonly observe: (from: number, to: number, ended: boolean) => void
+  /** Keeps what has been learned for a later run. */
+  readonly save: Effect.Effect<void, StoreError>
+}
+
+/** A waiting item has no fiber to drive a schedule, so its pauses are worked out once and shared by all items. */
+const replay = (schedule: Schedule.Schedule<unknown>): ((polls: number) => Effect.Effect<number>) => {
+  const pauses: Array<number> = []
+  let state: unknown = schedule.initial
+  let time = 0
+  const pause = (polls: number): Effect.Effect<number> => {
+    const known = pauses.length
+    if (polls < known || pauses.at(-1) === Infinity) return Effect.succeed(pauses[polls] ?? Infinity)
+    return Effect.flatMap(schedule.step(time, undefined, state), ([next, , decision]) => {
+      if (pauses.length === known) {
+        pauses.push(
+          ScheduleDecision.isDone(decision)
+            ? Infinity
+            : Math.max(0, ScheduleIntervals.start(decision.intervals) - time),
+        )
+        time += pauses[known]!
+        state = next
+      }
+      return pause(polls)
+    })
+  }
+  return pause
+}
+
+/** Spreads ids evenly over 0 to 1. */
+const luckOf = (id: number): number => (id * 0.6180339887498949) % 1
+
+export const make = (settings: Settings, meter: Meter, notes: Notes): Effect.Effect<Cadence, StoreError> =>
+  Effect.gen(function* () {
+    const { every, first, max, min } = settings
+    const bounded =
+      (pause: Cadence["pause"]): Cadence["pause"] =>
+      (id, polls, age) =>
+        polls === 0 && first !== undefined
+          ? Effect.succeed(first)
+          : Effect.map(pause(id, polls, age), (millis) =>
+              millis === Infinity ? millis : Math.min(max, Math.max(min, millis)),
+            )
+
+    if (every !== "auto") {
+      const pause = typeof every === "number" ? () => Effect.succeed(every) : replay(every)
+      return { pause: bounded((_, polls) => pause(polls)), observe: () => {}, save: Effect.void }
+    }
+    const saved = Option.map(yield* notes.get("cadence"), (text): unknown => JSON.parse(text))
+    const learner = Learner.make(Option.getOrUndefined(saved))
+    return {
+      pause: bounded((id, _, age) =>
+        Effect.map(meter.pressure, (pressure) => Math.ceil(learner.next(age, pressure, luckOf(id)) - age)),
+      ),
+      observe: learner.observe,
+      save: Effect.suspend(() => notes.set("cadence", JSON.stringify(learner.save()))),
+    }
+  })

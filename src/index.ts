@@ -1,0 +1,10 @@
+export * as Batch from "./engine/Batch.js"
+export * as Operation from "./engine/Operation.js"
+
+export { Budget, PausedTooLong } from "../services/Budget.js"
+export { Database, type Migration, StoreError } from "../services/Database.js"
+export { Dispatcher } from "../services/Dispatcher.js"
+export { type Counts, Ledger, type State } from "../services/Ledger.js"
+export { Poller, PollTimeout, type Reply, RequestFailed } from "../services/Poller.js"
+export { Sandbox, ScriptFailed } from "../services/Sandbox.js"
+export { SwrCache } from "../services/SwrCache.js"
