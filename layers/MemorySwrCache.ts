@@ -1,0 +1,31 @@
+/** `SwrCache` in memory. What a cache saves is found by later caches for as long as the layer lives. */
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { SwrCache } from "../services/SwrCache.js"
+import { make } from "./cache/make.js"
+import type { OpenShelf, Saved } from "./cache/Shelf.js"
+
+export const layer: Layer.Layer<SwrCache> = Layer.sync(SwrCache, () => {
+  const shelves = new Map<string, Map<string, Saved>>()
+
+  const openShelf: OpenShelf = (name, capacity) => {
+    const values = shelves.get(name) ?? new Map<string, Saved>()
+    shelves.set(name, values)
+    return {
+      read: (key) => Effect.sync(() => values.get(key)),
+      write: (changes) =>
+        Effect.sync(() => {
+          for (const [key, saved] of changes) {
+            values.delete(key)
+            if (saved) values.set(key, saved)
+          }
+          for (const key of values.keys()) {
+            if (values.size <= capacity) break
+            values.delete(key)
+          }
+        }),
+    }
+  }
+
+  return { make: (options) => make(options, openShelf) }
+})

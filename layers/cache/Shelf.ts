@@ -1,0 +1,17 @@
+import type * as Effect from "effect/Effect"
+import type { StoreError } from "../../services/Database.js"
+
+export interface Saved {
+  readonly json: string
+  /** Epoch milliseconds. The expiry is not saved, so that a changed `ttl` applies to old values too. */
+  readonly fetchedAt: number
+}
+
+/** Where one cache's values outlive it. This is all that the layers of `SwrCache` differ in. */
+export interface Shelf {
+  readonly read: (key: string) => Effect.Effect<Saved | undefined, StoreError>
+  /** `undefined` removes a key. Values beyond the cache's capacity are removed too, oldest first. Safe to repeat. */
+  readonly write: (changes: ReadonlyMap<string, Saved | undefined>) => Effect.Effect<void, StoreError>
+}
+
+export type OpenShelf = (name: string, capacity: number) => Shelf
