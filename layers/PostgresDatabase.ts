@@ -8,6 +8,7 @@ import type * as Scope from "effect/Scope"
 import { Database, StoreError } from "../services/Database.js"
 import { make, type StartOptions } from "./database/make.js"
 import { explain, labelOf } from "./database/postgresErrors.js"
+import { postgresPool } from "./database/postgresPool.js"
 
 export interface Options extends StartOptions {
   /** `postgres://user:password@host:5432/database` */
@@ -22,26 +23,8 @@ const connect = (url: string, max: number): Effect.Effect<SqlClient, StoreError,
       const message = "the PostgreSQL URL cannot be read. Write it as postgres://user:password@host:5432/database."
       return yield* new StoreError({ reason: "Refused", message })
     }
-    const [{ default: Pg }, PgClient] = yield* Effect.promise(() =>
-      Promise.all([import("pg"), import("@effect/sql-pg/PgClient")]),
-    )
-    const acquire = Effect.acquireRelease(
-      Effect.sync(() =>
-        new Pg.Pool({
-          connectionString: url,
-          max,
-          application_name: "bide",
-          keepAlive: true,
-          connectionTimeoutMillis: 10_000,
-          // A process that freezes inside a transaction must not hold its locks against the others.
-          idle_in_transaction_session_timeout: 10_000,
-        })
-          // A connection that breaks while idle is replaced on the next use.
-          .on("error", () => {}),
-      ),
-      (pool) => Effect.promise(() => Promise.race([pool.end(), new Promise((end) => setTimeout(end, 1000).unref())])),
-    )
-    return yield* PgClient.fromPool({ acquire }).pipe(
+    const PgClient = yield* Effect.promise(() => import("@effect/sql-pg/PgClient"))
+    return yield* PgClient.fromPool({ acquire: postgresPool(url, { max }) }).pipe(
       Effect.provideServiceEffect(Reactivity.Reactivity, Reactivity.make),
       // An open port proves nothing: a server that is still starting accepts connections and refuses queries.
       Effect.tap((sql) => sql`SELECT 1`),

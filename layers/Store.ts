@@ -4,9 +4,12 @@ import type { Budget } from "../services/Budget.js"
 import type { Database } from "../services/Database.js"
 import type { Dispatcher } from "../services/Dispatcher.js"
 import type { Ledger } from "../services/Ledger.js"
+import * as BullDispatcher from "./BullDispatcher.js"
 import * as LocalBudget from "./LocalBudget.js"
 import * as LocalDispatcher from "./LocalDispatcher.js"
 import * as MemoryLedger from "./MemoryLedger.js"
+import * as PostgresBudget from "./PostgresBudget.js"
+import * as PostgresDatabase from "./PostgresDatabase.js"
 import * as SqliteDatabase from "./SqliteDatabase.js"
 import * as SqlLedger from "./SqlLedger.js"
 
@@ -23,4 +26,12 @@ export const layerSqlite = (
 ): Layer.Layer<Ledger | Budget | Dispatcher | Database> =>
   Layer.mergeAll(SqlLedger.layer, LocalBudget.layer, LocalDispatcher.layer).pipe(
     Layer.provideMerge(SqliteDatabase.layer({ ...options, exclusive: true })),
+  )
+
+/** Any number of processes, on any number of machines. The server may start later than they do, and may restart. */
+export const layerPostgres = (
+  options: PostgresDatabase.Options,
+): Layer.Layer<Ledger | Budget | Dispatcher | Database> =>
+  Layer.mergeAll(SqlLedger.layer, PostgresBudget.layer, BullDispatcher.layer(options)).pipe(
+    Layer.provideMerge(PostgresDatabase.layer(options)),
   )

@@ -39,6 +39,8 @@ export interface Sources {
   readonly submitRate: Source | undefined
   /** Tells other processes of a pause. */
   readonly announce: (origin: string, millis: number) => Effect.Effect<void, StoreError>
+  /** Hears of their pauses, unless it has just done so. */
+  readonly catchUp?: Effect.Effect<void, StoreError>
 }
 
 /** `hear` takes the pauses that other processes have announced. */
@@ -108,8 +110,8 @@ export const makeMeter = (
     }
     const sources = yield* open(name, limits, hear)
 
-    const unpaused = (server: Server, want: Want): Effect.Effect<void, PausedTooLong> =>
-      Effect.suspend(() => {
+    const unpaused = (server: Server, want: Want): Effect.Effect<void, PausedTooLong | StoreError> =>
+      Effect.flatMap(sources.catchUp ?? Effect.void, () => {
         const millis = pauseLeft(server)
         if (millis === 0) return Effect.void
         if (clock.unsafeCurrentTimeMillis() + millis > want.until)
@@ -181,13 +183,13 @@ export const makeMeter = (
       }
     }
 
-    const unrated = sources.rate === undefined && sources.submitRate === undefined
+    const slotsOnly = !sources.rate && !sources.submitRate && !sources.catchUp
     return {
       run: (want, use) =>
         Effect.suspend(() => {
           const server = serverAt(want.origin)
           const held: Held = { slot: undefined, rate: undefined, submitRate: undefined, sentAt: 0 }
-          return Effect.suspend(() => (unrated ? acquireSlot : acquire)(server, want, held)).pipe(
+          return Effect.suspend(() => (slotsOnly ? acquireSlot : acquire)(server, want, held)).pipe(
             Effect.flatMap(() => use(permitFor(server, want, held))),
             Effect.ensuring(
               Effect.sync(() => {

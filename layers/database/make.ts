@@ -24,12 +24,16 @@ export interface Driver {
   readonly explain: (error: SqlError) => StoreError
 }
 
-export const reconnect: Schedule.Schedule<unknown> = Schedule.exponential("50 millis").pipe(
+const reconnect: Schedule.Schedule<unknown> = Schedule.exponential("50 millis").pipe(
   Schedule.union(Schedule.spaced("1 second")),
   Schedule.jittered,
 )
 
 const isPassing = (error: StoreError): boolean => error.reason === "Unavailable"
+
+/** Repeats `effect` for as long as the store is unavailable. Only one that has failed pays for a retry driver. */
+export const patiently = <A, R>(effect: Effect.Effect<A, StoreError, R>): Effect.Effect<A, StoreError, R> =>
+  Effect.catchIf(effect, isPassing, () => Effect.retry(effect, { schedule: reconnect, while: isPassing }))
 
 /** The number of migrations that a set of tables has had. It only reads, so that looking at a store changes nothing. */
 const versionOf = (sql: SqlClient, name: string): Effect.Effect<number, SqlError> =>
@@ -100,16 +104,7 @@ export const make = (
 
     const persistently = <A, R>(
       run: (sql: SqlClient) => Effect.Effect<A, StoreError, R>,
-    ): Effect.Effect<A, StoreError, R> =>
-      Effect.flatMap(client, (sql) =>
-        // Only a statement that has failed pays for a retry driver.
-        Effect.catchIf(run(sql), isPassing, () =>
-          Effect.retry(
-            Effect.suspend(() => run(sql)),
-            { schedule: reconnect, while: isPassing },
-          ),
-        ),
-      )
+    ): Effect.Effect<A, StoreError, R> => Effect.flatMap(client, (sql) => patiently(Effect.suspend(() => run(sql))))
 
     return {
       shared: driver.shared,

@@ -15,6 +15,8 @@ const passingState = /^(08|57P0[1235]|53300|40001|40P01|25P03|25006)/
 const reasonOf = (code: string, fromServer: boolean, detail: string): StoreError["reason"] => {
   if (!fromServer) return /SASL|password|SSL|certificate|Invalid URL/i.test(detail) ? "Refused" : "Unavailable"
   if (passingState.test(code)) return "Unavailable"
+  // The cancellation of an interrupted statement can hit the next one on that connection.
+  if (code === "57014" && !detail.includes("timeout")) return "Unavailable"
   if (code === "53100") return "Full"
   return /^(28|3D000|42501)/.test(code) ? "Refused" : "Failed"
 }

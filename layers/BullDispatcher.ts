@@ -1,0 +1,83 @@
+/** `Dispatcher` for many processes, on BullMQ's PostgreSQL backend. BullMQ is loaded when the first queue is opened. */
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as RcRef from "effect/RcRef"
+import * as Redacted from "effect/Redacted"
+import type * as Scope from "effect/Scope"
+import { Database, type StoreError } from "../services/Database.js"
+import { Dispatcher, type Task, type TaskQueue } from "../services/Dispatcher.js"
+import { connect, type Connection } from "./bull/connect.js"
+import { idOf, toData } from "./bull/job.js"
+import { serve } from "./bull/serve.js"
+import { patiently } from "./database/make.js"
+
+export interface Options {
+  /** The same as the `Database`'s. BullMQ keeps its tables in the schema `bullmq`. */
+  readonly url: Redacted.Redacted
+  /**
+   * How long a process may be silent before others take over its steps. A batch needs 10 seconds or more, or a slow
+   * commit can make an item unsure. Default: 12 seconds.
+   */
+  readonly lease?: Duration.DurationInput | undefined
+}
+
+/** Adding in bulk makes two temporary tables, which costs as much as adding this many one by one. */
+const bulk = 16
+
+const open = <Memo>(
+  connection: Connection,
+  name: string,
+  lease: number,
+): Effect.Effect<TaskQueue<Memo>, StoreError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { attempt, bull, pool } = connection
+    const options = { connection: pool, defaultJobOptions: { removeOnComplete: true, removeOnFail: true } }
+    // A queue remembers a failed start for good, so each attempt gets a new one.
+    const queue = yield* patiently(
+      Effect.acquireRelease(
+        Effect.sync(() => new bull.Queue(name, options, bull.createPostgresBackend).on("error", () => {})),
+        (queue) => Effect.sync(() => void queue.close().catch(() => {})),
+      ).pipe(Effect.tap((queue) => attempt(() => queue.waitUntilReady()))),
+    )
+
+    const add = async (tasks: ReadonlyArray<Task<Memo>>): Promise<void> => {
+      const timestamp = Date.now()
+      const jobs = tasks
+        .toSorted((a, b) => a.due - b.due)
+        .map(({ due, key, memo }) => ({
+          name: "step",
+          data: toData(key, memo),
+          opts: { jobId: idOf(key), timestamp, delay: Math.max(0, Math.ceil(due - timestamp)) },
+        }))
+      if (jobs.length >= bulk) await queue.addBulk(jobs)
+      else for (const { data, name, opts } of jobs) await queue.add(name, data, opts)
+    }
+
+    return {
+      add: (tasks) => attempt(() => add(tasks)),
+      serve: (step, { concurrency }) => serve(connection, step, { name, concurrency, lease }),
+    }
+  })
+
+/**
+ * Tasks outlive the process. Due times and leases go by the clocks of the machines, which should agree to within a
+ * second or two, and never by a `TestClock`. Tasks that are overdue run in the order in which they were added.
+ */
+export const layer = ({ lease = "12 seconds", url }: Options): Layer.Layer<Dispatcher, never, Database> =>
+  Layer.scoped(
+    Dispatcher,
+    Effect.gen(function* () {
+      const database = yield* Database
+      const connection = yield* RcRef.make({ acquire: connect(Redacted.value(url)) })
+      return {
+        open: <Memo>(name: string) =>
+          Effect.gen(function* () {
+            // This waits for the database to be ready. Ledgers in different schemas must not share a queue.
+            const [row] = yield* database.use((sql) => sql<{ schema: string }>`SELECT current_schema() AS schema`)
+            const qualified = ["bide", row!.schema, name].map(encodeURIComponent).join("/")
+            return yield* open<Memo>(yield* connection, qualified, Math.ceil(Duration.toMillis(lease)))
+          }),
+      }
+    }),
+  )

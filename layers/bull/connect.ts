@@ -1,0 +1,78 @@
+/**
+ * BullMQ's way to the database.
+ *
+ * BullMQ takes only a refused connection for an outage. After any other error it asks again without a pause, or leaves
+ * the job to stall. So it gets a pool that waits out an outage itself.
+ */
+import type * as Bull from "bullmq"
+import * as Effect from "effect/Effect"
+import * as FiberSet from "effect/FiberSet"
+import type * as Scope from "effect/Scope"
+import type { PoolConfig } from "pg"
+import { StoreError } from "../../services/Database.js"
+import { patiently } from "../database/make.js"
+import { explain, labelOf } from "../database/postgresErrors.js"
+import { postgresPool } from "../database/postgresPool.js"
+
+export interface Connection {
+  readonly bull: typeof Bull
+  readonly pool: Bull.PgPool
+  readonly attempt: <A>(run: () => Promise<A>) => Effect.Effect<A, StoreError>
+}
+
+// The ledger can restore whatever the queue loses, and a ledger's commit makes all earlier commits durable too.
+const verify: PoolConfig["verify"] = (client, done) =>
+  client.query("SET search_path = bullmq; SET synchronous_commit = off", (error) => done(error ?? undefined))
+
+/** BullMQ's functions answer with this code, for example when a lease has been lost. */
+const isAnswer = (cause: unknown): boolean => (cause as { code?: unknown } | undefined)?.code === "BM001"
+
+export const connect = (url: string): Effect.Effect<Connection, StoreError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const bull = yield* Effect.promise(() => import("bullmq"))
+    const statements = yield* postgresPool(url, { verify, max: 4 })
+    // Each queue that is served keeps one of these, to listen on.
+    const sessions = yield* postgresPool(url, { verify, max: Infinity })
+    const run = yield* FiberSet.makeRuntimePromise()
+
+    const sort = (cause: unknown): StoreError => {
+      const message = `${labelOf(url)} cannot be used. ${(cause as Error).message}`
+      if (cause instanceof bull.SchemaVersionMismatchError) return new StoreError({ reason: "TooNew", message })
+      if (cause instanceof bull.UnsupportedPostgresVersionError) return new StoreError({ reason: "Refused", message })
+      return explain(url)(cause)
+    }
+    const attempt: Connection["attempt"] = (promise) => Effect.tryPromise({ try: promise, catch: sort })
+
+    const patient = <A>(promise: () => Promise<A>): Promise<A> =>
+      patiently(attempt(promise)).pipe(
+        Effect.tapError(({ cause, message }) =>
+          isAnswer(cause) ? Effect.void : Effect.zipRight(Effect.logWarning(message), Effect.sleep("1 second")),
+        ),
+        Effect.mapError(({ cause }) => cause),
+        run,
+      )
+
+    const migrate = async (): Promise<void> => {
+      const session = await sessions.connect()
+      try {
+        // Migrating takes locks and rights even when there is nothing to do, so look first.
+        const version = await bull.assertSchemaCompatibility(session).catch((error: unknown) => {
+          if (error instanceof bull.SchemaMigrationRequiredError) return 0
+          throw error
+        })
+        if (version < bull.LATEST_SCHEMA_VERSION) await bull.runMigrations(session)
+      } finally {
+        session.release()
+      }
+    }
+    yield* patiently(attempt(migrate))
+
+    const pool = {
+      query: (text: string, values?: Array<unknown>) => patient(() => statements.query(text, values)),
+      connect: () => patient(() => sessions.connect()),
+      end: () => Promise.resolve(),
+      on: () => pool,
+      removeAllListeners: () => pool,
+    } as Bull.PgPool
+    return { bull, pool, attempt }
+  })
