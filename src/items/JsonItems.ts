@@ -1,0 +1,78 @@
+/** Items from JSON Lines and from a JSON array. */
+import * as Predicate from "effect/Predicate"
+import { InputError } from "../text/InputError.js"
+import * as Json from "../text/Json.js"
+import * as Words from "../text/Words.js"
+import * as Columns from "./Columns.js"
+import * as Scanner from "./Scanner.js"
+import type { Row, Source, Wanted } from "./Source.js"
+import { type Piece, splitJson } from "./splitJson.js"
+import type { Text } from "./Text.js"
+
+const malformed = (file: string, { line, text }: Piece, { message }: SyntaxError): InputError => {
+  const position = /at position (\d+)/.exec(message)?.[1]
+  const before = text.slice(0, Number(position ?? 0)).trimEnd()
+  const start = before.lastIndexOf("\n") + 1
+  const source = text.slice(start, start + 200).split("\n", 1)[0]!
+  // The runtime's own quotation of the text is left out, since the line is shown.
+  const cause = message.replace(/( in JSON)? at position \d+.*|, (\.\.\.)?".* is not valid JSON$/s, "")
+  return new InputError({
+    place: { file, line: line + before.split("\n").length - 1, source: Words.printable(source) },
+    problem: `this is not valid JSON: ${Words.printable(cause.replace(/^./, (first) => first.toLowerCase()))}`,
+    advice: /^[[{"]/.test(text) ? undefined : "If the file is not JSON, say what it is with --format.",
+  })
+}
+
+const lacking = (file: string, { item, line }: Row, { name, place }: Wanted): InputError => {
+  const names = Object.keys(item)
+  const list = names.find((other) => Array.isArray(item[other]) && Predicate.isRecord(item[other][0]))
+  return new InputError({
+    place: { file, line },
+    problem: `this item has no field "${name}"`,
+    advice: [
+      place?.line === undefined ? "The job file uses it." : `The job file uses it at ${place.file}:${place.line}.`,
+      names.length > 0 ? ` The item has ${Columns.listed(names)}.${Columns.suggest(name, names)}` : "",
+      list === undefined ? "" : ` If the items are in "${Columns.shown(list)}", save that array on its own.`,
+    ].join(""),
+  })
+}
+
+/** Gives the fields of `row` the job file's spelling. */
+const respell = (file: string, row: Row, wanted: ReadonlyArray<Wanted>): void => {
+  const { item, line } = row
+  for (const column of wanted) {
+    if (Object.hasOwn(item, column.name)) continue
+    const names = Object.keys(item)
+    const found = Columns.matches(column.name, names).map((index) => names[index]!)
+    if (found.some((name) => item[name] !== item[found[0]!])) {
+      const problem = `the fields ${Columns.listed(found)} could each be "${column.name}"`
+      throw new InputError({ place: { file, line }, problem, advice: "Spell the name as one of them in the job file." })
+    }
+    const [name] = found
+    if (name !== undefined) {
+      Columns.set(item, column.name, item[name])
+      if (!wanted.some((other) => other.name === name)) delete item[name]
+    } else if (column.required) throw lacking(file, row, column)
+  }
+}
+
+/** Only `mayBeArray` makes the elements of an array the items. Otherwise each value at the top is one. */
+export const read = ({ all, head, name }: Text, mayBeArray: boolean, wanted: ReadonlyArray<Wanted>): Source => {
+  const parse = (piece: Piece): unknown => {
+    try {
+      return Json.parse(piece.text)
+    } catch (error) {
+      throw error instanceof SyntaxError ? malformed(name, piece, error) : error
+    }
+  }
+  const split = splitJson(name, mayBeArray && /^\s*\[/.test(head))
+  const rows = Scanner.run<Row>(all, (emit) =>
+    split((piece) => {
+      const value = parse(piece)
+      const row = { item: Predicate.isRecord(value) ? value : { value }, line: piece.line }
+      respell(name, row, wanted)
+      emit(row)
+    }),
+  )
+  return { name, rows, notes: [] }
+}

@@ -1,0 +1,99 @@
+/**
+ * Splits delimited text into cells. csv-parse takes several times as long, and cannot both allow a stray quote and
+ * report an unclosed one; the tests compare the two on well-formed files.
+ */
+import { InputError } from "../text/InputError.js"
+import { type Cells, isFilled } from "./Header.js"
+import * as Scanner from "./Scanner.js"
+import { maxColumns, tooWide } from "./Table.js"
+
+export interface Dialect {
+  /** One character. A line feed leaves each row in one piece. */
+  readonly delimiter: string
+  /** Whether spaces around cells are layout, as in `id, name`. */
+  readonly padded: boolean
+  /** The first line that counts. */
+  readonly from: number
+}
+
+/** The quote that ends a cell, passing over doubled ones, or -1. */
+const closingQuote = (text: string, from: number): number => {
+  let at = text.indexOf('"', from)
+  while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2)
+  return at
+}
+
+/** Text that merely starts with a quotation, such as `"cats" or "dogs"`, unlike the broken `"say "hi" now"`. */
+const isQuotation = (cell: string): boolean => /^"[^"]*[^"\s\\]"/.test(cell) && cell.split('"').length % 2 === 1
+
+const quoting = 'A cell that starts with a quote must end with one, and a quote inside it is written twice: "5"" nail".'
+
+export const splitCsv =
+  (file: string, { delimiter, from, padded }: Dialect): Scanner.Scanner<Cells> =>
+  (emit) => {
+    let cells: Array<string> = []
+    let rowLine = 0
+    let rowLength = 0
+    /** The earlier lines of a quoted cell that is still open. */
+    let open: Array<string> | undefined
+    let openLine = 0
+
+    const flaw = (problem: string): InputError =>
+      new InputError({ place: { file, line: openLine }, problem, advice: quoting })
+    const unclosed = (): InputError => flaw("a quote opens on this line and is never closed")
+    const endOfCell = (text: string, at: number): number => {
+      const end = text.indexOf(delimiter, at)
+      return end < 0 ? text.length : end
+    }
+
+    /** Adds the cell that starts at `start` and gives its end, or -1 if it goes on in the next line. */
+    const cell = (text: string, start: number, line: number): number => {
+      let inside = start
+      if (open === undefined) {
+        if (padded) while (text[start] === " " && delimiter !== " ") start++
+        if (text[start] !== '"') {
+          const end = endOfCell(text, start)
+          cells.push(padded ? text.slice(start, end).trim() : text.slice(start, end))
+          return end
+        }
+        inside = start + 1
+        openLine = line
+      }
+      const close = closingQuote(text, inside)
+      if (close < 0) {
+        ;(open ??= []).push(text.slice(inside))
+        return -1
+      }
+      const end = endOfCell(text, close + 1)
+      if (end === close + 1 || !isFilled(text.slice(close + 1, end))) {
+        const last = text.slice(inside, close)
+        const quoted = open ? `${open.join("\n")}\n${last}` : last
+        cells.push(quoted.includes('""') ? quoted.replaceAll('""', '"') : quoted)
+        open = undefined
+      } else if (open) throw unclosed()
+      else if (endOfCell(text, start) === end && isQuotation(text.slice(start, end))) cells.push(text.slice(start, end))
+      else throw flaw(`cell ${cells.length + 1} goes on after its closing quote`)
+      return end
+    }
+
+    const sink = Scanner.lines(file, (text, line) => {
+      if (line < from) return
+      if (open === undefined) [cells, rowLine, rowLength] = [[], line, 0]
+      else rowLength++
+      if ((rowLength += text.length) > Scanner.maxRow) {
+        throw Scanner.rowTooLong(file, rowLine, `Perhaps the quote that opens on line ${openLine} is never closed.`)
+      }
+      for (let end = -1; end < text.length;) {
+        if (cells.length === maxColumns) throw tooWide(file, rowLine)
+        if ((end = cell(text, end + 1, line)) < 0) return
+      }
+      if (cells.some(isFilled)) emit({ cells, line: rowLine })
+    })
+    return {
+      write: sink.write,
+      end: () => {
+        sink.end()
+        if (open) throw unclosed()
+      },
+    }
+  }
