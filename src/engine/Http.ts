@@ -1,0 +1,157 @@
+/** Operations over HTTP. */
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import * as UrlParams from "@effect/platform/UrlParams"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { Poller, type PollerError, type Reply, type SendOptions } from "../../services/Poller.js"
+import { excerpt } from "../text/Words.js"
+import { toSchema } from "./Codec.js"
+import * as Conventions from "./http/Conventions.js"
+import { type Saved, Session } from "./http/Session.js"
+import { field, View } from "./http/View.js"
+import * as Operation from "./Operation.js"
+
+/** A reply that was accepted may have started a job, whatever it holds. */
+const unreadable = (reply: Reply, reason: string): Operation.StepFailed =>
+  new Operation.StepFailed({
+    message: `the reply (${reply.status}) ${reason}: ${excerpt(reply.text)}`,
+    fault: "transient",
+    status: reply.status,
+  })
+
+const decode = <A>(schema: Operation.SchemaOf<A>, value: unknown): Effect.Effect<A, Operation.StepFailed> =>
+  Effect.mapError(
+    Schema.decodeUnknown(toSchema(schema))(value),
+    ({ message }) => new Operation.StepFailed({ message, fault: "transient" }),
+  )
+
+/** Decodes a reply's JSON, whatever its Content-Type. Integers past 2^53 are `bigint`s. */
+export const json =
+  <A>(schema: Operation.SchemaOf<A>) =>
+  (reply: Reply): Effect.Effect<A, Operation.StepFailed> =>
+    Effect.suspend(() => {
+      const { body } = new View(reply)
+      return body === undefined ? unreadable(reply, "should be JSON and is not") : decode(schema, body)
+    })
+
+export interface Options<Item, Result, E, R>
+  extends Pick<Operation.Erased<Item, Result, never, never>, "item" | "key" | "repeatable" | "result"> {
+  /**
+   * The submit. It is asked for again before each poll, so that its headers go with the polls and no credential is
+   * saved. They go only to its own origin and those in `trust`.
+   */
+  readonly request: (
+    item: Item,
+    context: Operation.Context<Item>,
+  ) => HttpClientRequest.HttpClientRequest | Effect.Effect<HttpClientRequest.HttpClientRequest, E, R>
+  /** Further origins that get the request's headers, such as `"https://status.example.com"`. */
+  readonly trust?: ReadonlyArray<string> | undefined
+  /** The header that carries `submitId`. It makes the submit repeatable. */
+  readonly idempotencyHeader?: string | undefined
+}
+
+/** Either the job is to be polled, or the submit's own reply was final. */
+type Handle = { readonly cookies?: Saved | undefined } & ({ readonly trail: Conventions.Trail } | { readonly found: Found })
+
+type Found = { readonly value?: unknown } | { readonly url: string | null }
+
+const foundIn = (view: View, at: Conventions.Whereabouts): Found => {
+  if (typeof at === "object") return at
+  return at === "submitted" ? { url: null } : { value: at === "inline" ? field(view.body, "result") : view.content }
+}
+
+/**
+ * An operation for an API that follows HTTP's conventions: `Operation-Location`, `Azure-AsyncOperation`, 202 with
+ * `Location`, or `provisioningState`. A reply that is already final is the result. Each item has its own cookies.
+ */
+export const operation = <Item, Result = unknown, E = never, R = never>({
+  idempotencyHeader,
+  request,
+  trust = [],
+  ...options
+}: Options<Item, Result, E, R>): Operation.Operation<Item, Result, E | PollerError | Operation.StepFailed, R | Poller> => {
+  const connect = (context: Operation.Context<Item>, saved?: Saved) =>
+    Effect.gen(function* () {
+      const poller = yield* Poller
+      const given = request(context.item, context)
+      const submit = Effect.isEffect(given) ? yield* given : given
+      const trusted = new Set([submit.url, ...trust].map((url) => URL.parse(url)?.origin))
+      const cookies = yield* Session.restore((origin) => trusted.has(origin), saved)
+      const headers = Object.fromEntries(Object.entries(submit.headers).filter(([name]) => !name.startsWith("content-")))
+      const terms: SendOptions = {
+        cookies,
+        headersFor: (origin) => (trusted.has(origin) ? headers : undefined),
+        bodyMayGoTo: (origin) => trusted.has(origin),
+      }
+      const own = HttpClientRequest.get(submit.url, { urlParams: submit.urlParams })
+      return { poller, submit, own, cookies, terms }
+    })
+
+  return Operation.make({
+    ...options,
+    handle: Schema.Any as Schema.Schema<Handle>,
+    meter: "requests",
+    repeatable: options.repeatable ?? idempotencyHeader !== undefined,
+
+    submit: (_: Item, context) =>
+      Effect.gen(function* () {
+        const { cookies, poller, submit, terms } = yield* connect(context)
+        const sent = idempotencyHeader ? HttpClientRequest.setHeader(submit, idempotencyHeader, context.submitId) : submit
+        const reply = yield* poller.request(sent, terms)
+        const view = new View(reply)
+        const url = yield* Effect.orDie(UrlParams.makeUrl(submit.url, submit.urlParams, submit.hash))
+        const reading = Conventions.afterSubmit(submit.method, view, reply.url !== url.href)
+        switch (reading._tag) {
+          case "Pending":
+            return Operation.pending<Handle>({
+              handle: { trail: reading.trail, cookies: cookies.save() },
+              notBefore: reply.retryAfter,
+            })
+          case "Done":
+            return Operation.pending<Handle>({ handle: { found: foundIn(view, reading.at), cookies: cookies.save() }, after: 0 })
+          case "Failed":
+            return yield* new Operation.StepFailed({ message: excerpt(reading.reason, 500), fault: "permanent" })
+          case "Unreadable":
+            return yield* unreadable(reply, reading.reason)
+        }
+      }),
+
+    poll: (handle, context) =>
+      Effect.gen(function* () {
+        if ("found" in handle) return Operation.done(handle)
+        const { trail } = handle
+        const { cookies, own, poller, terms } = yield* connect(context, handle.cookies)
+        const reply = yield* poller.request(trail.url ?? own, {
+          ...terms,
+          inspect: ({ status }) => Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
+        })
+        const view = new View(reply)
+        const reading = Conventions.afterPoll(trail, view)
+        switch (reading._tag) {
+          case "Pending":
+            return Operation.pending<Handle>({
+              handle: { trail: reading.trail, cookies: cookies.save() },
+              notBefore: reply.retryAfter,
+              describe: () => `${reply.status} ${excerpt(reply.text)}`,
+            })
+          case "Done":
+            return Operation.done({ found: foundIn(view, reading.at), cookies: cookies.save() })
+          case "Failed":
+            return Operation.failed(excerpt(reading.reason, 500))
+          case "Unreadable":
+            return yield* unreadable(reply, reading.reason)
+        }
+      }),
+
+    download: ({ cookies, found }, context) =>
+      Effect.gen(function* () {
+        const fetch = Effect.gen(function* () {
+          if (!("url" in found)) return found.value
+          const { own, poller, terms } = yield* connect(context, cookies)
+          const view = new View(yield* poller.request(found.url ?? own, terms))
+          return view.isBrokenJson ? yield* unreadable(view.reply, "should be JSON and is not") : view.content
+        })
+        return options.result ? yield* decode(options.result, yield* fetch) : ((yield* fetch) as Result)
+      }),
+  })
+}

@@ -1,0 +1,148 @@
+/** The shape of a job file. Its descriptions become the JSON Schema for editors and the reference in the docs. */
+import * as Schema from "effect/Schema"
+import { parseDuration, parseRate } from "../../../patterns/internal/spelling.js"
+
+const field = <S extends Schema.Schema.Any>(schema: S, description: string): Schema.optional<S> =>
+  Schema.optional(schema).annotations({ description })
+
+const needed = <S extends Schema.Schema.Any>(schema: S, description: string): Schema.propertySignature<S> =>
+  Schema.propertySignature(schema).annotations({ description })
+
+const oneOrMore = <S extends Schema.Schema.Any>(schema: S): Schema.Union<[S, Schema.Array$<S>]> =>
+  Schema.Union(schema, Schema.Array(schema))
+
+/** `title` completes "... must be". */
+const spelt = (title: string, isValid: (text: string) => boolean): Schema.Schema<string> =>
+  Schema.String.annotations({ title }).pipe(Schema.filter(isValid, { title, jsonSchema: {} }))
+
+const Text = Schema.String.annotations({ title: "text" })
+const Flag = Schema.Boolean.annotations({ title: "true or false" })
+const Expr = Schema.Union(Schema.String, Schema.Boolean).annotations({ title: "an expression" })
+const Count = Schema.Number.annotations({ title: "a whole number of 1 or more" }).pipe(
+  Schema.filter((count) => Number.isSafeInteger(count) && count >= 1, {
+    title: "a whole number of 1 or more",
+    jsonSchema: { type: "integer", minimum: 1 },
+  }),
+)
+
+export const aDuration = "a duration such as 500ms, 30s, 5m, 2h or 1d"
+const isDuration = (text: string): boolean => parseDuration(text) !== undefined
+const Duration = spelt(aDuration, isDuration)
+const Limit = spelt(`${aDuration}, above zero`, (text) => (parseDuration(text) ?? 0) > 0)
+const Estimate = spelt(aDuration, (text) => text.includes("{{") || isDuration(text))
+const Rate = oneOrMore(spelt("a rate such as 10/s, 100/min or 1/500ms", (text) => parseRate(text) !== undefined))
+const Method = spelt("GET, POST, PUT, PATCH, DELETE, HEAD or OPTIONS", (text) =>
+  /^(GET|POST|PUT|PATCH|DELETE|HEAD|OPTIONS)$/i.test(text),
+)
+
+const Value = Schema.Union(Schema.String, Schema.Number, Schema.Boolean).annotations({ title: "text" })
+const Headers = Schema.Record({ key: Schema.String, value: Value })
+const Fields = Schema.Record({ key: Schema.String, value: oneOrMore(Value) })
+
+const url = "Where to send it. A relative URL is appended to `baseUrl`."
+const request = {
+  url: needed(Text, url),
+  method: field(Method, "Default: GET, or POST when there is a body."),
+  query: field(Fields, "Query parameters. A list repeats its parameter, and an empty one leaves it out."),
+  headers: field(Headers, "Headers for this request, on top of the job's."),
+  json: field(Schema.Unknown, "A JSON body."),
+  form: field(Fields, "A URL-encoded form as the body."),
+  multipart: field(Fields, "A multipart form as the body. A part may be `{{ $file(path) }}`."),
+  body: field(Text, "The body as it is: text, or `{{ $file(path) }}`."),
+}
+const capture = field(
+  Schema.Record({ key: Schema.String, value: Expr }),
+  "Names, each with an expression that saves a value from the reply for later steps.",
+)
+
+export const Request = Schema.Struct({ ...request, capture })
+export type Request = typeof Request.Type
+
+const Shared = Schema.Struct({
+  ...request,
+  value: field(Expr, "Expression: the value. Default: the reply's JSON, or else its text."),
+  ttl: field(Estimate, "How long the value is fresh. It may come from the reply: `{{ body.expires_in }}s`. Default: for ever."),
+  stale: field(Duration, "How much longer it may be used while it is refreshed in the background. Default: not at all."),
+  keep: field(Flag, "Saves the value in the ledger for later runs. Default: false."),
+})
+export type Shared = typeof Shared.Type
+
+const Submit = Schema.Struct({
+  ...Request.fields,
+  idempotencyHeader: field(Text, "The header that carries `submitId`. It makes the submit repeatable."),
+  repeatable: field(Flag, "Whether the submit may be sent again after it may have arrived. Default: false."),
+  busy: field(Expr, "Expression: the server refuses for now, so try later."),
+  failed: field(Expr, "Expression: the server has rejected the item, whatever the status says."),
+  error: field(Expr, "Expression: the message of a rejection. Default: the start of the reply."),
+})
+
+const Poll = Schema.Struct({
+  ...Request.fields,
+  url: field(Text, `${url} Default: where HTTP's conventions say.`),
+  done: field(Expr, "Expression: the job has finished. Default: as HTTP's conventions say."),
+  failed: field(Expr, "Expression: the job has failed. It is tested first."),
+  pending: field(Expr, "Expression: the job is unfinished. Three replies in a row that match no rule then fail the item."),
+  error: field(Expr, "Expression: the message of a failed job. Default: the start of the reply."),
+  every: field(
+    spelt(`auto, or ${aDuration}`, (text) => text === "auto" || isDuration(text)),
+    "The pause between polls of one job. Default: `auto`, which learns how long the batch's jobs take.",
+  ),
+  min: field(Duration, "The shortest pause before a poll."),
+  max: field(Limit, "The longest pause, unless the server asks for more. Default: 10m with `auto`."),
+  first: field(Estimate, "The pause before the first poll. It may come from the submit's reply: `{{ body.eta }}s`."),
+  deadline: field(Limit, "How long a job may take before it fails and is cancelled. Default: 24h."),
+})
+export type Poll = typeof Poll.Type
+
+const Download = Schema.Struct({
+  ...Request.fields,
+  to: field(Text, "The file's name, under `files/`. Without it the reply is read, and becomes the latest."),
+  each: field(Expr, "Expression: one download for each value, which is in scope as `each`, with its `index` from 0."),
+  next: field(Expr, "Expression: the next page's URL, or nothing after the last. Pages are joined."),
+  dropHeader: field(Flag, "Drops the first line of every page but the first. Default: false."),
+})
+export type Download = typeof Download.Type
+
+export const JobFile = Schema.Struct({
+  $schema: field(Text, "The JSON Schema, for editors."),
+  name: field(Text, "The batch's name in a shared store. Default: the file's name without its extension."),
+  baseUrl: field(Text, "What relative URLs are appended to. It may use `env`."),
+  headers: field(Headers, "Headers for every request to `baseUrl`'s origin (without it, the submit's) and to those in `trust`."),
+  trust: field(oneOrMore(Text), "Further origins that may be given credentials. They may use `env`."),
+  key: field(Expr, "Expression: the item's identity. Default: a digest of its content, numbered where rows repeat."),
+  shared: field(Schema.Record({ key: Schema.String, value: Shared }), "Values that are fetched once for all items, by name."),
+  prepare: field(oneOrMore(Request), "Requests that are made for each item before its submit."),
+  submit: needed(Submit, "The request that starts a job."),
+  poll: field(
+    Schema.Union(Poll, Schema.Literal(false)),
+    "How to tell that a job has finished. With `false`, the submit's reply is final, whatever it says.",
+  ),
+  download: field(oneOrMore(Download), "Requests that fetch a finished job's result."),
+  result: field(Expr, "Expression: the item's result. Default: the last reply's body, unless that was saved by `to`."),
+  transform: field(
+    Schema.Struct({
+      script: needed(Text, "An ES module, relative to the job file, whose default export maps `(result, item)`."),
+      timeout: field(Limit, "How long one call may take. Default: 10s."),
+    }),
+    "A script that reshapes each result.",
+  ),
+  follow: field(Expr, "Expression: further items that this result gives rise to. `result` is in scope."),
+  cancel: field(Schema.Struct(request), "The request that `bide cancel` sends, and that is sent when the deadline passes."),
+  limits: field(
+    Schema.Struct({
+      rate: field(Rate, "The most requests in any span of time, of all kinds and with retries. A list applies all."),
+      submitRate: field(Rate, "The same for submits alone."),
+      jobs: field(Count, "The most jobs that are unfinished at the server. Default: 100."),
+      requests: field(Count, "The most requests in flight. Default: 16."),
+    }),
+    "What the API allows.",
+  ),
+  retry: field(
+    Schema.Struct({
+      attempts: field(Count, "The most tries of one request, the first included. Default: 5."),
+      timeout: field(Limit, "The longest silence on a request. Default: 30s."),
+    }),
+    "What happens when a request fails.",
+  ),
+}).annotations({ title: "Bide job file", description: "How to submit, poll and download one item." })
+export type JobFile = typeof JobFile.Type

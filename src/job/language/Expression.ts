@@ -1,0 +1,90 @@
+/** A JSONata expression of a job file. */
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Record from "effect/Record"
+import jsonata from "jsonata"
+import { functionsFor, replyFunctions } from "./functions.js"
+import { lookup, replyNames, type Scope } from "./Scope.js"
+import { type Shortcut, shortcutOf, unsure } from "./shortcut.js"
+import { type Node, type Uses, usesOf } from "./Syntax.js"
+import { TimedRegExp, timeLimit, tooSlow } from "./timeLimit.js"
+import { attempt, type Unworkable, unworkable } from "./Unworkable.js"
+
+export interface Expression extends Uses {
+  readonly source: string
+  /** The names in scope that it refers to. */
+  readonly names: ReadonlyArray<string>
+  readonly readsReply: boolean
+  readonly shortcut: Shortcut | undefined
+  readonly compiled: jsonata.Expression
+}
+
+const options = { timeout: timeLimit, stack: 1000, sequence: 2_000_000, RegexEngine: TimedRegExp as RegExpConstructor }
+
+/** Throws JSONata's own error, a plain object with a `message`. */
+export const parse = (source: string): Expression => {
+  const compiled = jsonata(source, options)
+  const tree = compiled.ast() as Node
+  const uses = usesOf(tree)
+  const names = [...new Set(uses.references.map(({ name }) => name))]
+  const readsReply = names.some((name) => replyNames.includes(name)) || uses.variables.some((name) => replyFunctions.includes(name))
+  return { ...uses, source, names, readsReply, shortcut: shortcutOf(tree), compiled }
+}
+
+/** Whether `$name` is one of JSONata's functions, or one of ours. */
+export const isFunction = (name: string): Effect.Effect<boolean> =>
+  Effect.promise(async () => (await jsonata(`$${name}`).evaluate({}, functionsFor({ names: [] }))) !== undefined)
+
+/** JSONata cannot compute with a `bigint`, and would round it as a number. As text it keeps every digit. */
+const digitsAsText = (value: unknown): unknown => {
+  if (typeof value === "bigint") return String(value)
+  if (Array.isArray(value)) return value.map(digitsAsText)
+  return Predicate.isRecord(value) ? Record.map(value as Record<string, unknown>, digitsAsText) : value
+}
+
+const holdsBigint = (value: unknown): boolean =>
+  typeof value === "bigint" || (Predicate.isObject(value) && Object.values(value).some(holdsBigint))
+
+const interpret = ({ compiled, computes, names, source }: Expression, scope: Scope): Effect.Effect<unknown, Unworkable> =>
+  Effect.tryPromise({
+    try: async () => {
+      const input = Object.assign({}, ...scope.names.toReversed()) as Record<string, unknown>
+      for (const name of names) {
+        const value = lookup(scope, name)
+        input[name] = computes && holdsBigint(value) ? digitsAsText(value) : value
+      }
+      const value: unknown = await compiled.evaluate(input, functionsFor(scope))
+      if (Predicate.isFunction(value) || Predicate.hasProperty(value, "_jsonata_lambda") || Predicate.hasProperty(value, "_jsonata_function"))
+        throw unworkable("it gives a function, not a value")
+      return value
+    },
+    catch: (error) => {
+      const { code, message } = error as jsonata.JsonataError
+      return unworkable(`\`${source}\` ${code === "D1012" ? tooSlow : `cannot be evaluated: ${message}`}`)
+    },
+  })
+
+export const evaluate = (expression: Expression, scope: Scope): Effect.Effect<unknown, Unworkable> => {
+  const { shortcut } = expression
+  if (shortcut === undefined) return interpret(expression, scope)
+  return Effect.flatMap(
+    attempt(() => shortcut(scope)),
+    (value) => (value === unsure ? interpret(expression, scope) : Effect.succeed(value)),
+  )
+}
+
+/** JSONata's `$boolean`. */
+const isTrue = (value: unknown): boolean => {
+  if (Array.isArray(value)) return value.some(isTrue)
+  return Predicate.isRecord(value) ? Object.keys(value).length > 0 : Boolean(value)
+}
+
+const no = Effect.succeed(false)
+
+/** A rule that is not given does not hold. */
+export const holds = (rule: Expression | undefined, scope: Scope): Effect.Effect<boolean, Unworkable> =>
+  rule === undefined ? no : Effect.map(evaluate(rule, scope), isTrue)
+
+/** JSONata gives nothing for no values, and one value without a list round it. */
+export const toList = (value: unknown): ReadonlyArray<unknown> =>
+  (Array.isArray(value) ? value : [value]).filter(Predicate.isNotNullable)

@@ -1,0 +1,19 @@
+import type { View } from "../../engine/http/View.js"
+
+/** What an expression can see. */
+export interface Scope {
+  /** Looked up from first to last. */
+  readonly names: ReadonlyArray<Readonly<Record<string, unknown>>>
+  /** The latest reply. */
+  readonly view?: View | undefined
+  /** The folders that `$file` may read below. */
+  readonly folders?: ReadonlyArray<string> | undefined
+}
+
+export const replyNames = ["status", "text", "body"]
+
+export const lookup = ({ names, view }: Scope, name: string): unknown => {
+  if (name === "body") return view?.body
+  if (name === "status" || name === "text") return view?.reply[name]
+  return names.find((layer) => Object.hasOwn(layer, name))?.[name]
+}

@@ -1,0 +1,29 @@
+/** The functions that Bide adds to JSONata. */
+import { css } from "./css.js"
+import { file } from "./file.js"
+import * as Link from "./Link.js"
+import type { Scope } from "./Scope.js"
+
+/** A value that is not to be percent-encoded. */
+export class Raw {
+  constructor(readonly value: unknown) {}
+
+  toJSON(): unknown {
+    return this.value
+  }
+}
+
+/** Those that read the latest reply. */
+export const replyFunctions = ["header", "link", "css"]
+
+/** Like JSONata's own, each gives nothing for nothing. */
+export const functionsFor = ({ folders = [], view }: Scope): Record<string, (...args: ReadonlyArray<string | undefined>) => unknown> => ({
+  header: (name) => {
+    const key = String(name).toLowerCase()
+    return view && Object.hasOwn(view.reply.headers, key) ? view.reply.headers[key] : undefined
+  },
+  link: (relation) => Link.find(view?.reply.headers.link ?? "", String(relation)),
+  css: (selector, attribute) => (view && selector !== undefined ? css(view, String(selector), attribute) : undefined),
+  file: (path, type) => (path === undefined ? undefined : file(folders, String(path), type)),
+  raw: (value) => (value === undefined ? undefined : new Raw(value)),
+})

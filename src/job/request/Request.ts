@@ -1,0 +1,115 @@
+/** A request of a job file, compiled. */
+import type { HttpMethod } from "@effect/platform/HttpMethod"
+import * as Predicate from "effect/Predicate"
+import * as Json from "../../text/Json.js"
+import * as Words from "../../text/Words.js"
+import { below, type Compiler, type Site } from "../file/Compiler.js"
+import type * as JobFile from "../file/JobFile.js"
+import type { Expression } from "../language/Expression.js"
+import { replyNames } from "../language/Scope.js"
+import * as Template from "../language/Template.js"
+
+export type Fields = ReadonlyArray<readonly [name: Template.Template, value: Template.Template]>
+export type Headers = ReadonlyArray<readonly [name: string, value: Template.Template]>
+
+export type Body =
+  | { readonly _tag: "json"; readonly fill: (values: Template.Values) => unknown }
+  | { readonly _tag: "form" | "multipart"; readonly fields: Fields }
+  | { readonly _tag: "body"; readonly template: Template.Template }
+
+export interface Request {
+  /** Its name in errors: `submit`, `poll` and so on. */
+  readonly step: string
+  readonly method: HttpMethod
+  readonly url: Template.Template
+  readonly query: Fields
+  readonly headers: Headers
+  readonly body: Body | undefined
+  readonly holes: ReadonlyArray<Template.Hole>
+  readonly capture: ReadonlyArray<readonly [name: string, value: Expression]>
+}
+
+/** A GET that the job file does not spell out, since a convention asks for it. */
+export const bare = (step: string): Request => ({
+  step,
+  method: "GET",
+  url: [],
+  query: [],
+  headers: [],
+  body: undefined,
+  holes: [],
+  capture: [],
+})
+
+type Written = Readonly<Record<string, string | number | boolean | ReadonlyArray<string | number | boolean>>>
+
+export const compileHeaders = (compiler: Compiler, site: Site, written: Written = {}): Headers =>
+  Object.entries(written).map(([name, value]) => {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+      throw compiler.error([...site.path, name], `"${name}" is not a header's name`, "Use letters, digits and hyphens.")
+    return [name.toLowerCase(), compiler.template(String(value), below(site, name))]
+  })
+
+/** What is in scope once a request has been answered. */
+export const afterReply = (site: Site, { capture }: Pick<Request, "capture">): Site => ({
+  path: site.path,
+  names: [...new Set([...site.names, ...replyNames, ...capture.map(([name]) => name)])],
+})
+
+/** `taken` are the shared names, which a capture may not hide. */
+export const compile = (
+  compiler: Compiler,
+  place: Site,
+  written: Omit<JobFile.Request, "url"> & { readonly url?: string | undefined },
+  taken: ReadonlyArray<string> = [],
+): Request => {
+  const site = { ...place, strict: true }
+  const holes: Array<Template.Hole> = []
+  const template = (text: string, at: Site): Template.Template => {
+    const compiled = compiler.template(text, at)
+    holes.push(...Template.holesOf(compiled))
+    return compiled
+  }
+  const fields = (section: string, given: Written = {}): Fields =>
+    Object.entries(given).flatMap(([name, values]) => {
+      const at = below(site, section, name)
+      return [values].flat().map((value) => [template(name, at), template(String(value), at)] as const)
+    })
+  const json = (value: unknown, at: Site): ((values: Template.Values) => unknown) => {
+    if (at.path.length > Json.maxDepth) throw compiler.error(site.path, `json nests deeper than the limit of ${Json.maxDepth} levels`)
+    if (typeof value === "string") {
+      const compiled = template(value, at)
+      return (values) => Template.fill(compiled, values)
+    }
+    if (Array.isArray(value)) {
+      const members = value.map((member, index) => json(member, below(at, index)))
+      return (values) => members.map((member) => member(values))
+    }
+    if (!Predicate.isRecord(value)) return () => value
+    const members = Object.entries(value).map(([name, member]) => [template(name, below(at, name)), json(member, below(at, name))] as const)
+    return (values) => Object.fromEntries(members.map(([name, member]) => [Template.fillText(name, values), member(values)]))
+  }
+
+  const kinds = (["json", "form", "multipart", "body"] as const).filter((kind) => written[kind] !== undefined)
+  if (kinds.length > 1)
+    throw compiler.error([...site.path, kinds[1]!], `a request has one body, but this has ${Words.list(kinds)}`, "Keep one of them.")
+  const bodyOf = (kind: (typeof kinds)[number]): Body => {
+    if (kind === "json") return { _tag: kind, fill: json(written.json, below(site, kind)) }
+    if (kind === "body") return { _tag: kind, template: template(written.body!, below(site, kind)) }
+    return { _tag: kind, fields: fields(kind, written[kind]) }
+  }
+
+  const url = template(written.url ?? "", below(site, "url"))
+  const query = fields("query", written.query)
+  const headers = compileHeaders(compiler, below(site, "headers"), written.headers)
+  holes.push(...headers.flatMap(([, value]) => Template.holesOf(value)))
+  const body = kinds[0] && bodyOf(kinds[0])
+
+  const capture: Array<Request["capture"][number]> = []
+  for (const [name, source] of Object.entries(written.capture ?? {})) {
+    const at = below(afterReply(site, { capture }), "capture", name)
+    capture.push([compiler.newName(at.path, taken), compiler.expression(source, at)])
+  }
+  const method = (written.method?.toUpperCase() ?? (body ? "POST" : "GET")) as HttpMethod
+  return { step: String(site.path[0]), method, url, query, headers, body, holes, capture }
+}
