@@ -56,7 +56,8 @@ export const open = (path: string, options: Options = {}): Effect.Effect<Source,
       if (format !== undefined && format !== "xlsx") {
         return yield* refusal(`this file is a workbook or another zip archive, not ${format}`, "Leave out --format.")
       }
-      return yield* refusal("workbooks cannot be read yet", "Save the sheet as CSV.")
+      const Workbook = yield* Effect.promise(() => import("./xlsx/Workbook.js"))
+      return yield* Workbook.read(file, sheet, wanted)
     }
     if (format === "xlsx" || sheet !== undefined) {
       return yield* refusal("this file is not a workbook", `Leave out ${format === "xlsx" ? "--format" : "--sheet"}.`)
