@@ -1,95 +1,116 @@
 /**
  * Learns how long a batch's jobs take, and places polls where they are likely to have just ended. It reads no clock
- * and draws no random numbers. Times are milliseconds of a job's age, counted from the answer to its submit.
- * scripts/bench/polling.ts measures it.
+ * and draws no random numbers. scripts/bench/polling.ts measures it, and the constants of this folder were tuned there.
+ *
+ * Times are milliseconds of a job's age, counted from the answer to its submit. `pressure`, from 0 to 1, is the share
+ * of recent requests that had to wait for a rate. `luck`, from 0 to 1, is constant for a job and sets it apart.
  */
 import * as Option from "effect/Option"
 import * as Evidence from "./Evidence.js"
 import * as Grid from "./Grid.js"
 import * as Plan from "./Plan.js"
 import * as Saved from "./Saved.js"
+import * as Search from "./Search.js"
+import * as Surprise from "./Surprise.js"
 
 export interface Learner {
-  /** A poll at age `to` found the job ended or not; it was known to be unfinished at age `from` (0 for the first poll). */
+  /** A poll at age `to` found a job ended or not, which was unfinished at age `from` (0 for its first poll). */
   readonly observe: (from: number, to: number, ended: boolean) => void
-  /**
-   * The age at which to poll next a job that is unfinished at `age` (0: just submitted). Always above `age`.
-   * `pressure` is 0..1, the share of recent requests that had to wait for the rate limit; `luck` is 0..1, constant
-   * per job, for jitter and exploration.
-   */
-  readonly next: (age: number, pressure: number, luck: number) => number
-  /** What it has learned, as a JSON value of a few KB. */
-  readonly save: () => unknown
+  /** The age at which to poll a job that was unfinished at age `seen` (0: just submitted). Always above `seen`. */
+  readonly next: (seen: number, pressure: number, luck: number) => number
+  /** For a poll that has come due at `age`: that age, or a later one if other jobs have since shown it to be early. */
+  readonly review: (seen: number, age: number, pressure: number, luck: number) => number
+  /** What it has learned, as a few KB of text. */
+  readonly save: () => string
 }
 
-const firstPoll = 250
-const memory = 500
-const levels = 4
-const scouts = 0.05
+/** Evidence fades to a third over this many endings, and at once to this share after a surprise. */
+const memory = { endings: 1000, afterSurprise: 0.4 }
+/** The polls between two fits: few while the picture is forming, and then enough to make a fit's cost vanish. */
+const patience = { afterSurprise: 8, growth: 1.1, most: 256 }
+/** A poll is worth a lag of this share of a typical job, and `strained` times as much when the rate binds fully. */
+const price = { share: 0.018, leastMillis: 0.5, strained: 100, levels: 6 }
+/** To the price of a poll, a job far older than is typical counts as this share of its age. */
+const straggler = 0.1
+/** A plan is trusted for this many steps past the last ending. */
+const reach = 9
+/** The share of jobs that are first polled early, since no other poll can show that jobs have become quicker. */
+const scouts = 0.06
+/** Polls are spread over this share of their pause, and at most this many steps, so that they test different ages. */
+const spread = { share: 0.15, steps: 3 }
+/** A search poll is put off if this many jobs were unfinished within this many steps of its age. */
+const witnesses = { jobs: 5, steps: 2 }
+/** A poll is not moved by less than this share of its age, or this long. */
+const worthMoving = { share: 0.1, millis: 20 }
 
-const unit = (share: number) => (share > 0 ? Math.min(1, share) : 0)
+/** Some requests wait in any burst. The rate is short only when nearly all do. */
+const strainOf = (pressure: number): number => pressure ** 3
 
 /** Starts from what `save` gave, if that is given and can be read. */
-export const make = (saved?: unknown): Learner => {
-  const state = Option.getOrUndefined(Saved.decode(saved))
-  const evidence = Evidence.make(state?.counts)
-  let { endings, jobs, typical } = state ?? { endings: 0, jobs: 0, typical: 0 }
+export const make = (saved?: string): Learner => {
+  const evidence = Evidence.make(saved === undefined ? undefined : Option.getOrUndefined(Saved.decode(saved)))
+  const surprise = Surprise.make()
+  let estimate = evidence.fit()
   let plans: Array<Uint16Array | undefined> = []
-  let fresh = { polls: 0, endings: 0, excess: 0, variance: 0 }
-  let patience = 1
-  if (state) evidence.fit()
+  let sinceFit = { polls: 0, endings: 0 }
+  let pollsPerFit = 1
+  let jobs = 0
 
-  const refit = (surprised: boolean) => {
-    evidence.fade(Math.exp(-fresh.endings / memory) * (surprised ? 0.5 : 1))
-    evidence.fit()
-    patience = surprised ? 16 : Math.min(256, Math.ceil(patience * 1.1))
+  const refit = (surprised: boolean): void => {
+    evidence.fade(Math.exp(-sinceFit.endings / memory.endings) * (surprised ? memory.afterSurprise : 1))
+    estimate = evidence.fit()
     plans = []
-    fresh = { polls: 0, endings: 0, excess: 0, variance: 0 }
+    sinceFit = { polls: 0, endings: 0 }
+    pollsPerFit = surprised ? patience.afterSurprise : Math.min(patience.most, Math.ceil(pollsPerFit * patience.growth))
   }
 
-  const plan = (level: number) => {
-    const share = 0.025 * 200 ** (level / levels)
-    const usual = Grid.age(typical)
-    return Plan.make(evidence.hazard, (age) => Math.max(0.5, share * Math.max(usual, age * 0.5)))
+  const planFor = ({ hazard, typical }: Evidence.Estimate, strain: number): Uint16Array => {
+    const level = Math.round(strain * price.levels)
+    return (plans[level] ??= Plan.make(hazard, (age) => {
+      const usual = Math.max(price.leastMillis, price.share * Math.max(typical, straggler * age))
+      return usual * price.strained ** (level / price.levels)
+    }))
+  }
+
+  const isPlanned = ({ last }: Evidence.Estimate, mark: number): boolean => mark <= last + reach && mark < Grid.size
+
+  const next: Learner["next"] = (seen, pressure, luck) => {
+    const strain = strainOf(pressure)
+    if (estimate === undefined) return seen > 0 ? Search.next(seen, jobs, strain) : Search.first(++jobs, luck)
+    const from = Grid.mark(seen)
+    if (!isPlanned(estimate, from)) return Search.overdue(seen, strain)
+    const to = planFor(estimate, strain)[from]!
+    const scouting = from === 0 ? scouts * (1 - strain) : 0
+    const age =
+      luck < scouting
+        ? Grid.age(to) * (luck / scouting)
+        : Grid.age(to + (luck - 0.5) * Math.min((to - from) * spread.share, spread.steps))
+    return Math.max(seen + 1, age)
   }
 
   return {
     observe: (from, to, ended) => {
-      if (!(to >= from)) return
-      const end = Math.max(Grid.mark(to), ended ? 1 : 0)
-      const start = Math.min(Grid.mark(from), ended ? end - 1 : end)
+      // The wall clock may have been set back.
+      if (to < from) return
+      const end = Math.max(Grid.mark(to), Number(ended))
+      const start = Math.min(Grid.mark(from), end - Number(ended))
       evidence.add(start, end, ended)
-      if (start === 0) jobs++
-      if (ended) {
-        typical += (end - typical) / Math.min(++endings, 64)
-        fresh.endings++
-      }
-      if (endings === 0) return
-      const chance = evidence.chance(start, end)
-      fresh.excess += Number(ended) - chance
-      fresh.variance += chance * (1 - chance)
-      const surprised = fresh.excess ** 2 > 16 * (fresh.variance + 2)
-      if (++fresh.polls >= patience || surprised) refit(surprised)
+      sinceFit.polls++
+      if (ended) sinceFit.endings++
+      const expected = estimate !== undefined && start < estimate.last
+      const surprised = expected && surprise(ended, estimate!.chance(start, end))
+      if (surprised || (ended && !expected) || (estimate && sinceFit.polls >= pollsPerFit)) refit(surprised)
     },
-    next: (age, pressure, luck) => {
-      pressure = unit(pressure)
-      luck = unit(luck)
-      age = age > 0 ? age : 0
-      const from = Grid.mark(age)
-      const growth = 1.5 + 1 * unit(jobs / 100) + 1 * pressure
-      if (endings === 0 || from >= Grid.size) {
-        return Math.max(firstPoll * 2 ** (luck - 0.5), age * growth ** (0.9 + 0.2 * luck))
+    next,
+    review: (seen, age, pressure, luck) => {
+      if (estimate !== undefined && isPlanned(estimate, Grid.mark(seen))) {
+        const planned = next(seen, pressure, luck)
+        return planned - age > Math.max(worthMoving.share * age, worthMoving.millis) ? planned : age
       }
-      const level = Math.round(pressure * levels)
-      const to = (plans[level] ??= plan(level))[from]!
-      const scouting = scouts * (1 - pressure)
-      if (from === 0 && luck < scouting) return Math.max(1, Grid.age(to) * (luck / scouting))
-      const jitter = (luck - 0.5) * Math.min((to - from) * 0.5, 3)
-      return Math.max(
-        age + 1,
-        Math.min(Grid.age(to + jitter), age > 0 ? Math.max(Grid.age(typical), age) * 8 : Infinity),
-      )
+      // Once some jobs have ended, the witnesses may be stuck ones, and are believed only up to a doubling of age.
+      if (estimate !== undefined && age > 2 * seen) return age
+      return evidence.watched(Grid.mark(age) - witnesses.steps) >= witnesses.jobs ? Search.again(age, luck) : age
     },
-    save: () => Saved.encode({ jobs, endings, typical, counts: evidence.counts() }),
+    save: () => Saved.encode(evidence.counts()),
   }
 }

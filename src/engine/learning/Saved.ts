@@ -1,50 +1,33 @@
-/** The learner's memory as JSON. */
+/** The learner's memory as JSON text. */
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import * as Evidence from "./Evidence.js"
+import type { Counts } from "./Evidence.js"
 import * as Grid from "./Grid.js"
 
-export interface State {
-  /** How many jobs have been polled, and how many of them were seen to end. */
-  readonly jobs: number
-  readonly endings: number
-  /** The mean mark at which recent jobs were seen to have ended. */
-  readonly typical: number
-  readonly counts: Evidence.Counts
-}
+/** With more jobs than this in a step, its hazard would round to nothing. */
+const mostJobs = 1e9
+const fewestJobs = 1e-4
+const digits = 3
 
-const Count = Schema.Number.pipe(Schema.between(0, Number.MAX_SAFE_INTEGER))
-const Steps = Schema.Array(Count).pipe(Schema.maxItems(Grid.size + 1))
+const ByStep = Schema.Array(Schema.Number.pipe(Schema.between(0, mostJobs))).pipe(Schema.maxItems(Grid.size))
 
-const Saved = Schema.Struct({
-  version: Schema.Literal(1),
-  jobs: Count,
-  endings: Count,
-  typical: Schema.Number.pipe(Schema.between(0, Grid.size)),
-  /** By step, the jobs that entered it and those that ended in it. */
-  watched: Steps,
-  ended: Steps,
-})
+/** By step, the jobs that entered it and those that ended in it. */
+const Saved = Schema.parseJson(Schema.Struct({ version: Schema.Literal(1), watched: ByStep, ended: ByStep }))
 
 const compact = (counts: Float64Array): ReadonlyArray<number> => {
-  const rounded = Array.from(counts, (count) => (count < 1e-4 ? 0 : Number(count.toPrecision(3))))
-  return rounded.slice(0, rounded.findLastIndex((count) => count > 0) + 1)
+  const rounded = Array.from(counts, (count) => (count < fewestJobs ? 0 : Number(count.toPrecision(digits))))
+  return rounded.slice(0, rounded.findLastIndex((count, step) => count > 0 && step < Grid.size) + 1)
 }
 
-export const encode = ({ counts: { ended, joined }, ...totals }: State): typeof Saved.Type => {
+export const encode = ({ ended, joined }: Counts): string => {
   // Running totals are saved, since errors from rounding their differences would add up.
   let jobs = 0
   const watched = joined.map((count, step) => (jobs += count - (ended[step - 1] ?? 0)))
-  return { version: 1, ...totals, watched: compact(watched), ended: compact(ended) }
+  return JSON.stringify({ version: 1, watched: compact(watched), ended: compact(ended) } satisfies typeof Saved.Type)
 }
 
-export const decode = (saved: unknown): Option.Option<State> =>
-  Option.map(Schema.decodeUnknownOption(Saved)(saved), ({ ended, endings, jobs, typical, watched }) => ({
-    jobs,
-    endings,
-    typical,
-    counts: {
-      joined: Evidence.steps().map((_, k) => (watched[k] ?? 0) - (watched[k - 1] ?? 0) + (ended[k - 1] ?? 0)),
-      ended: Evidence.steps().map((_, k) => ended[k] ?? 0),
-    },
+export const decode = (text: string): Option.Option<Counts> =>
+  Option.map(Schema.decodeOption(Saved)(text), ({ ended, watched }) => ({
+    joined: Grid.zeros().map((_, step) => (watched[step] ?? 0) - (watched[step - 1] ?? 0) + (ended[step - 1] ?? 0)),
+    ended: Grid.zeros().map((_, step) => ended[step] ?? 0),
   }))

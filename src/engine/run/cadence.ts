@@ -13,6 +13,8 @@ import type { Settings } from "../Settings.js"
 export interface Cadence {
   /** The pause after a job's `polls`-th poll, at `age`. `Infinity` once a schedule has ended. */
   readonly pause: (id: number, polls: number, age: number) => Effect.Effect<number>
+  /** How much longer a poll that `pause` placed should wait, now that it is due. The job was unfinished at `seen`. */
+  readonly postpone: (id: number, polls: number, seen: number, age: number) => Effect.Effect<number>
   /** A poll at age `to` found a job ended or not, which was unfinished at age `from`. */
   readonly observe: (from: number, to: number, ended: boolean) => void
   /** Keeps what has been learned for a later run. */
@@ -43,6 +45,9 @@ const replay = (schedule: Schedule.Schedule<unknown>): ((polls: number) => Effec
   return pause
 }
 
+const noLonger = Effect.succeed(0)
+const note = "cadence"
+
 /** Spreads ids evenly over 0 to 1. */
 const luckOf = (id: number): number => (id * 0.6180339887498949) % 1
 
@@ -60,15 +65,28 @@ export const make = (settings: Settings, meter: Meter, notes: Notes): Effect.Eff
 
     if (every !== "auto") {
       const pause = typeof every === "number" ? () => Effect.succeed(every) : replay(every)
-      return { pause: bounded((_, polls) => pause(polls)), observe: () => {}, save: Effect.void }
+      return {
+        pause: bounded((_, polls) => pause(polls)),
+        postpone: () => noLonger,
+        observe: () => {},
+        save: Effect.void,
+      }
     }
-    const saved = Option.map(yield* notes.get("cadence"), (text): unknown => JSON.parse(text))
-    const learner = Learner.make(Option.getOrUndefined(saved))
+    const learner = Learner.make(Option.getOrUndefined(yield* notes.get(note)))
     return {
-      pause: bounded((id, _, age) =>
-        Effect.map(meter.pressure, (pressure) => Math.ceil(learner.next(age, pressure, luckOf(id)) - age)),
+      // Before its first poll a job has aged by a commit, but nobody has seen it unfinished.
+      pause: bounded((id, polls, age) =>
+        Effect.map(meter.pressure, (pressure) =>
+          Math.round(learner.next(polls === 0 ? 0 : age, pressure, luckOf(id)) - age),
+        ),
       ),
+      postpone: (id, polls, seen, age) =>
+        polls === 0 && first !== undefined
+          ? noLonger
+          : Effect.map(meter.pressure, (pressure) =>
+              Math.max(0, Math.round(Math.min(seen + max, learner.review(seen, age, pressure, luckOf(id))) - age)),
+            ),
       observe: learner.observe,
-      save: Effect.suspend(() => notes.set("cadence", JSON.stringify(learner.save()))),
+      save: Effect.suspend(() => notes.set(note, learner.save())),
     }
   })
