@@ -1,5 +1,5 @@
 /** `Dispatcher` in this process: a heap of due times behind one timer. The "timers" benchmark measures it. */
-import type { Cause } from "effect/Cause"
+import { type Cause, isInterruptedOnly } from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberHandle from "effect/FiberHandle"
@@ -91,7 +91,10 @@ const open = <Memo>(): Effect.Effect<TaskQueue<Memo>> =>
             failure: Deferred.await(failure),
             drain: Effect.suspend(() => {
               open = false
-              return runners.drain
+              // A closing scope that cuts the steps short ends this wait too, and is no failure.
+              return Effect.catchAllCause(runners.drain, (cause) =>
+                isInterruptedOnly(cause) ? Effect.void : Effect.failCause(cause),
+              )
             }),
           }
         }),

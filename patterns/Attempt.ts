@@ -2,9 +2,10 @@
 import * as Arr from "effect/Array"
 import * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
-import type * as Duration from "effect/Duration"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Inspectable from "effect/Inspectable"
 import * as Schedule from "effect/Schedule"
 import * as Check from "./internal/check.js"
 
@@ -18,7 +19,7 @@ export class AttemptsFailed<E> extends Data.TaggedError("AttemptsFailed")<{
 
   override get message(): string {
     const { errors, last } = this
-    const reason = last instanceof Error ? last.message : String(last)
+    const reason = last instanceof Error ? last.message || last.name : Inspectable.toStringUnknown(last, 0)
     return errors.length === 1 ? reason : `${reason} (after ${errors.length} attempts)`
   }
 }
@@ -71,22 +72,32 @@ export const make = (options: Options = {}): Effect.Effect<Attempt, Cause.Illega
       { while: isTransient = () => true }: RunOptions<E> = {},
     ): Effect.Effect<Report<A, E>, never, R> =>
       Effect.gen(function* () {
-        const call = Effect.either(timeout === undefined ? effect : Effect.timeout(effect, timeout))
+        // Only our own timeout is always worth another attempt. One that the call fails with is for `while` to judge.
+        let expiry: Cause.TimeoutException | undefined
+        const call: Effect.Effect<A, E | Cause.TimeoutException, R> =
+          timeout === undefined
+            ? effect
+            : Effect.timeoutFail(effect, {
+                duration: timeout,
+                onTimeout: () => (expiry = new Cause.TimeoutException(`timed out after ${Duration.format(timeout)}`)),
+              })
         const errors: Array<E | Cause.TimeoutException> = []
         // Made on the first failure, so that a call which succeeds at once pays for no driver.
         let pauses: Schedule.ScheduleDriver<unknown> | undefined
         while (true) {
-          const result: Either.Either<A, E | Cause.TimeoutException> = yield* call
+          const result = yield* Effect.either(call)
           if (Either.isRight(result)) return { result: Either.right(result.right), errors }
           const error = result.left
-          const failed = new AttemptsFailed<E>({ errors: Arr.append(errors, error) })
-          errors.push(error)
           pauses ??= yield* Schedule.driver(options.schedule ?? backoff)
           const again =
-            errors.length < attempts &&
-            (Cause.isTimeoutException(error) || isTransient(error)) &&
+            errors.length + 1 < attempts &&
+            ((expiry !== undefined && error === expiry) || isTransient(error as E)) &&
             (yield* Effect.isSuccess(pauses.next(error)))
-          if (!again) return { result: Either.left(failed), errors }
+          if (!again) {
+            const failed = new AttemptsFailed<E>({ errors: Arr.append(errors, error) })
+            return { result: Either.left(failed), errors: failed.errors }
+          }
+          errors.push(error)
         }
       })
 

@@ -16,5 +16,5 @@ export const sleep = (duration: Duration.DurationInput): Effect.Effect<void> => 
 /** Sleeps until the clock shows `epochMillis`, and not at all if that has passed. Interruption frees the timer. */
 export const until = (epochMillis: number): Effect.Effect<void> =>
   Effect.flatMap(Clock.currentTimeMillis, (now) =>
-    now >= epochMillis ? Effect.void : Effect.flatMap(sleep(epochMillis - now), () => until(epochMillis)),
+    now < epochMillis ? Effect.flatMap(sleep(epochMillis - now), () => until(epochMillis)) : Effect.void,
   )

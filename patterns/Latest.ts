@@ -1,9 +1,11 @@
 /** Each new run cancels the previous one, and starts after its clean-up. `FiberHandle.run` does not wait for that. */
+import * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import { Line } from "./internal/Line.js"
+import * as FiberId from "effect/FiberId"
+import { Line, type Ticket } from "./internal/Line.js"
 
 /** A later run, or `cancel`, took this run's place. */
 export class Superseded extends Data.TaggedError("Superseded") {
@@ -23,29 +25,46 @@ export interface Latest {
 }
 
 interface Run {
+  readonly ticket: Ticket
   fiber: Fiber.RuntimeFiber<unknown, unknown> | undefined
-  superseded: boolean
 }
 
 export const make: Effect.Effect<Latest> = Effect.sync(() => {
   const line = new Line(1)
   let current: Run | undefined
 
-  const run = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | Superseded, R> =>
-    Effect.uninterruptibleMask((restore) =>
-      Effect.gen(function* () {
-        const self: Run = { fiber: undefined, superseded: false }
-        const previous = current
-        current = self
-        if (previous) previous.superseded = true
-        if (previous?.fiber) yield* Fiber.interruptFork(previous.fiber)
-        const unlessSuperseded = Effect.suspend(() => (self.superseded ? Effect.interrupt : effect))
-        const fiber = yield* Effect.fork(Effect.interruptible(line.run(unlessSuperseded)))
-        self.fiber = fiber
-        const exit = yield* Effect.onInterrupt(restore(Fiber.await(fiber)), () => Fiber.interrupt(fiber))
-        return yield* self.superseded && Exit.isInterrupted(exit) ? new Superseded() : exit
+  /** Superseding and queueing are one step, so the line is always in the order of the calls. */
+  const supersede = <A, E, R>(then: (self: Run) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+    Effect.acquireUseRelease(
+      Effect.sync((): Run => {
+        current?.fiber?.unsafeInterruptAsFork(FiberId.none)
+        return (current = { ticket: line.enter(), fiber: undefined })
       }),
+      (self) => Effect.flatMap(line.turn(self.ticket), () => then(self)),
+      (self) =>
+        Effect.suspend(() => {
+          // From here on, a fiber that has yet to take its first step finds itself superseded.
+          if (current === self) current = undefined
+          // A fiber ends only after its children, so those cannot overlap the next run either.
+          return Effect.map(self.fiber ? Fiber.interrupt(self.fiber) : Effect.void, () => line.leave(self.ticket))
+        }),
     )
 
-  return { run, cancel: Effect.ignore(run(Effect.void)) }
+  const run = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | Superseded, R> =>
+    supersede((self) =>
+      Effect.withFiberRuntime<A, E, R>((fiber) => {
+        if (current !== self) return Effect.interrupt
+        self.fiber = fiber
+        return effect
+      }).pipe(
+        Effect.interruptible,
+        Effect.fork,
+        Effect.flatMap(Fiber.await),
+        Effect.flatMap((exit): Effect.Effect<A, E | Superseded> =>
+          current !== self && Exit.isFailure(exit) && Cause.isInterruptedOnly(exit.cause) ? new Superseded() : exit,
+        ),
+      ),
+    )
+
+  return { run, cancel: supersede(() => Effect.void) }
 })

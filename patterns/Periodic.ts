@@ -4,10 +4,13 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import * as FiberId from "effect/FiberId"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
+import * as Delay from "./Delay.js"
 import { Line } from "./internal/Line.js"
 import * as Check from "./internal/check.js"
+import { steady } from "./internal/steady.js"
 
 export type Status<E> =
   { readonly _tag: "Stopped" | "Running" | "Stopping" } | { readonly _tag: "Failed"; readonly cause: Cause.Cause<E> }
@@ -15,7 +18,10 @@ export type Status<E> =
 export interface Periodic<E> {
   /** Ticks now and then on schedule. Does nothing if the loop is running, or once the scope has closed. */
   readonly start: Effect.Effect<void>
-  /** Interrupts the tick in progress, and waits for its clean-up. Make the tick uninterruptible to let it finish. */
+  /**
+   * Interrupts the tick in progress, and waits for its clean-up. Make the tick uninterruptible to let it finish.
+   * Interrupting the wait does not take the stop back.
+   */
   readonly stop: Effect.Effect<void>
   /** Read from the loop's fiber, so it is true after a crash too. */
   readonly status: Effect.Effect<Status<E>>
@@ -26,28 +32,51 @@ export interface Options {
   readonly every: Duration.DurationInput | Schedule.Schedule<unknown>
 }
 
+/** `Schedule.fixed` would start counting at the end of the first tick. Beats that a slow tick has missed are dropped. */
+const onTheBeat = <E, R>(tick: Effect.Effect<unknown, E, R>, millis: number): Effect.Effect<never, E, R> =>
+  Effect.gen(function* () {
+    const clock = yield* Effect.clock
+    let due = steady(clock)
+    while (true) {
+      yield* tick
+      const now = steady(clock)
+      due = Math.max(due + millis, now)
+      yield* Delay.sleep(Math.ceil(due - now))
+    }
+  })
+
 /** A stopped loop. A tick that fails ends it, and `start` begins again. Closing the scope stops it. */
 export const make = <E, R>(
   tick: Effect.Effect<unknown, E, R>,
   { every }: Options,
 ): Effect.Effect<Periodic<E>, Cause.IllegalArgumentException, R | Scope.Scope> =>
   Effect.gen(function* () {
-    const schedule = Schedule.isSchedule(every) ? every : Schedule.fixed(yield* Check.positiveMillis("every", every))
-    const loop = Effect.provide(Effect.repeat(tick, schedule), yield* Effect.context<R>())
+    const ticks: Effect.Effect<unknown, E, R> = Schedule.isSchedule(every)
+      ? Effect.repeat(tick, every)
+      : onTheBeat(tick, yield* Check.positiveMillis("every", every))
+    const loop = Effect.provide(ticks, yield* Effect.context<R>())
     const commands = new Line(1)
     let fiber: Fiber.RuntimeFiber<unknown, E> | undefined
     let stopping = false
     let closed = false
 
-    const start = Effect.gen(function* () {
+    const launch = Effect.gen(function* () {
       if (closed || fiber?.unsafePoll() === null) return
-      stopping = false
       fiber = yield* Effect.forkDaemon(Effect.interruptible(loop))
-    })
-    const stop = Effect.gen(function* () {
-      stopping = true
-      if (fiber) yield* Fiber.interrupt(fiber)
-    })
+      stopping = false
+    }).pipe(Effect.uninterruptible)
+    // A `stop` that was itself interrupted leaves the loop cleaning up.
+    const start = commands.run(
+      Effect.suspend(() => (fiber && stopping ? Effect.zipRight(Fiber.await(fiber), launch) : launch)),
+    )
+    const stop = commands.run(
+      Effect.suspend(() => {
+        if (fiber === undefined) return Effect.void
+        stopping = true
+        fiber.unsafeInterruptAsFork(FiberId.none)
+        return Effect.asVoid(Fiber.await(fiber))
+      }),
+    )
     const status = Effect.sync((): Status<E> => {
       const exit = fiber ? fiber.unsafePoll() : Exit.void
       if (exit === null) return { _tag: stopping ? "Stopping" : "Running" }
@@ -55,11 +84,10 @@ export const make = <E, R>(
         ? { _tag: "Stopped" }
         : { _tag: "Failed", cause: exit.cause }
     })
-    const command = (effect: Effect.Effect<void>): Effect.Effect<void> => commands.run(Effect.uninterruptible(effect))
 
     yield* Effect.addFinalizer(() => {
       closed = true
-      return command(stop)
+      return stop
     })
-    return { start: command(start), stop: command(stop), status }
+    return { start, stop, status }
   })

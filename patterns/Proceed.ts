@@ -38,7 +38,12 @@ export const fork = <A, E, R, B = void>(
       Effect.forkScoped,
     )
     // An observer hears of the end even if the fiber is interrupted before its first step.
-    fiber.addObserver((exit) => Deferred.unsafeDone(ready, Exit.zipRight(exit, Exit.fail(new EndedEarly()))))
+    fiber.addObserver((exit) =>
+      Deferred.unsafeDone(
+        ready,
+        Exit.flatMap(exit, () => Exit.fail(new EndedEarly())),
+      ),
+    )
     return {
       ready: Deferred.await(ready),
       done: Effect.flatten(Fiber.await(fiber)),

@@ -20,7 +20,8 @@ export interface TaskGroup<E> {
   readonly fork: <A, R>(task: Effect.Effect<A, E, R>) => Effect.Effect<Fiber.RuntimeFiber<A, E>, GroupClosed, R>
   /**
    * Waits until no task is left, those added meanwhile included, and fails with the first failure. The group closes in
-   * that same instant, so no task can slip in unnoticed. Interrupting the wait interrupts no task.
+   * that same instant, so no task can slip in unnoticed. If `cancel` cuts tasks short, this ends as interrupted.
+   * Interrupting the wait interrupts no task.
    */
   readonly drain: Effect.Effect<void, E>
   /** Closes the group, interrupts its tasks and waits for their clean-up. Closing the scope does the same. */
@@ -35,6 +36,7 @@ export const make = <E = never>(): Effect.Effect<TaskGroup<E>, never, Scope.Scop
     const fibers = new Set<Fiber.RuntimeFiber<unknown, E>>()
     let outcome: Exit.Exit<void, E> = Exit.void
     let state: "open" | "draining" | "closed" = "open"
+    let cutShort = false
     // Counted before the fork, so that the group cannot close between accepting a task and registering its fiber.
     let size = 0
 
@@ -61,7 +63,11 @@ export const make = <E = never>(): Effect.Effect<TaskGroup<E>, never, Scope.Scop
       return fiber
     }
 
-    const cancel = Effect.zipRight(Effect.sync(abort), Deferred.await(empty))
+    const cancel = Effect.suspend(() => {
+      cutShort ||= size > 0
+      abort()
+      return Deferred.await(empty)
+    })
     yield* Effect.addFinalizer(() => cancel)
     return {
       fork: (task) =>
@@ -75,7 +81,9 @@ export const make = <E = never>(): Effect.Effect<TaskGroup<E>, never, Scope.Scop
       drain: Effect.suspend(() => {
         if (state === "open") state = "draining"
         settle()
-        return Effect.flatMap(Deferred.await(empty), () => outcome)
+        return Effect.flatMap(Deferred.await(empty), () =>
+          cutShort && Exit.isSuccess(outcome) ? Effect.interrupt : outcome,
+        )
       }),
       cancel,
       size: Effect.sync(() => size),
