@@ -10,7 +10,6 @@ import { Dispatcher, type Task, type TaskQueue } from "../services/Dispatcher.js
 import { connect, type Connection } from "./bull/connect.js"
 import { idOf, toData } from "./bull/job.js"
 import { serve } from "./bull/serve.js"
-import { patiently } from "./database/make.js"
 
 export interface Options {
   /** The same as the `Database`'s. BullMQ keeps its tables in the schema `bullmq`. */
@@ -31,15 +30,9 @@ const open = <Memo>(
   lease: number,
 ): Effect.Effect<TaskQueue<Memo>, StoreError, Scope.Scope> =>
   Effect.gen(function* () {
-    const { attempt, bull, pool } = connection
+    const { attempt, bull, pool, start } = connection
     const options = { connection: pool, defaultJobOptions: { removeOnComplete: true, removeOnFail: true } }
-    // A queue remembers a failed start for good, so each attempt gets a new one.
-    const queue = yield* patiently(
-      Effect.acquireRelease(
-        Effect.sync(() => new bull.Queue(name, options, bull.createPostgresBackend).on("error", () => {})),
-        (queue) => Effect.sync(() => void queue.close().catch(() => {})),
-      ).pipe(Effect.tap((queue) => attempt(() => queue.waitUntilReady()))),
-    )
+    const queue = yield* start(() => new bull.Queue(name, options, bull.createPostgresBackend))
 
     const add = async (tasks: ReadonlyArray<Task<Memo>>): Promise<void> => {
       const timestamp = Date.now()

@@ -5,7 +5,7 @@ import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as Fs from "node:fs"
 import * as Path from "node:path"
-import { Database, type StoreError } from "../services/Database.js"
+import { Database, StoreError } from "../services/Database.js"
 import { make, type StartOptions } from "./database/make.js"
 import * as SqliteClient from "./database/sqliteClient.js"
 import { damaged, explain } from "./database/sqliteErrors.js"
@@ -18,25 +18,35 @@ export interface Options extends StartOptions {
   readonly exclusive?: boolean | undefined
 }
 
+const attemptOn =
+  (path: string) =>
+  <A>(run: () => A): Effect.Effect<A, StoreError> =>
+    Effect.try({ try: run, catch: explain(path) })
+
 /** The file appears whole or not at all, so an empty one is one that has lost its content. */
-const create = (path: string): Effect.Effect<void, unknown> =>
+const create = (path: string): Effect.Effect<void, StoreError> =>
   Effect.gen(function* () {
+    const attempt = attemptOn(path)
     const draft = `${path}.new`
-    yield* Effect.try({ try: () => Fs.writeFileSync(draft, "", { mode: 0o600 }), catch: (error) => error })
-    const db = yield* SqliteClient.open(draft)
-    yield* Effect.try({ try: () => db.exec("VACUUM"), catch: (error) => error })
-    yield* Effect.try({ try: () => Fs.renameSync(draft, path), catch: (error) => error })
+    yield* attempt(() => Fs.writeFileSync(draft, "", { mode: 0o600 }))
+    const db = yield* Effect.mapError(SqliteClient.open(draft), explain(path))
+    yield* attempt(() => db.exec("VACUUM"))
+    // The log of a file that has been moved away would be replayed into this one.
+    yield* attempt(() => Fs.rmSync(`${path}-wal`, { force: true }))
+    yield* attempt(() => Fs.renameSync(draft, path))
   }).pipe(Effect.scoped)
 
 const connect = ({ exclusive = false, path }: Options): Effect.Effect<SqlClient, StoreError, Scope.Scope> =>
   Effect.gen(function* () {
-    const attempt = <A>(run: () => A): Effect.Effect<A, StoreError> => Effect.try({ try: run, catch: explain(path) })
+    const attempt = attemptOn(path)
     if (path !== ":memory:") {
       yield* attempt(() => Fs.mkdirSync(Path.dirname(path), { recursive: true }))
       if (exclusive) yield* SqliteLock.acquire(path)
       const found = yield* attempt(() => Fs.statSync(path, { throwIfNoEntry: false }))
-      if (exclusive && found?.size === 0) return yield* damaged(path, "it is empty")
-      if (exclusive && !found) yield* Effect.mapError(create(path), explain(path))
+      if (found?.isDirectory()) return yield* new StoreError({ reason: "Refused", message: `${path} is a folder.` })
+      // SQLite would take a file of no bytes, or of one, for a new database.
+      if (exclusive && found && found.size < 2) return yield* damaged(path, "it is empty")
+      if (exclusive && !found) yield* create(path)
       else if (!found) yield* attempt(() => Fs.writeFileSync(path, "", { mode: 0o600, flag: "a" }))
     }
     // libsql reads some names, such as "http://...", as servers.

@@ -8,17 +8,32 @@ import type * as Bull from "bullmq"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
+import { setTimeout } from "node:timers/promises"
 import type { PoolConfig } from "pg"
 import { StoreError } from "../../services/Database.js"
 import { patiently } from "../database/make.js"
 import { explain, labelOf } from "../database/postgresErrors.js"
 import { postgresPool } from "../database/postgresPool.js"
 
+interface Client {
+  readonly on: (event: "error", listener: () => void) => unknown
+  readonly waitUntilReady: () => Promise<unknown>
+  readonly close: () => Promise<unknown>
+}
+
 export interface Connection {
   readonly bull: typeof Bull
   readonly pool: Bull.PgPool
   readonly attempt: <A>(run: () => Promise<A>) => Effect.Effect<A, StoreError>
+  /** A queue or worker that is ready. It remembers a failed start for good, so each attempt makes a new one. */
+  readonly start: <A extends Client>(make: () => A) => Effect.Effect<A, StoreError, Scope.Scope>
 }
+
+/** How long closing waits for tasks to be handed back. Those that are not will be taken over. */
+const patience = 2000
+
+const close = (client: Client): Effect.Effect<unknown> =>
+  Effect.promise(() => Promise.race([client.close().catch(() => {}), setTimeout(patience, undefined, { ref: false })]))
 
 // The ledger can restore whatever the queue loses, and a ledger's commit makes all earlier commits durable too.
 const verify: PoolConfig["verify"] = (client, done) =>
@@ -74,5 +89,12 @@ export const connect = (url: string): Effect.Effect<Connection, StoreError, Scop
       on: () => pool,
       removeAllListeners: () => pool,
     } as Bull.PgPool
-    return { bull, pool, attempt }
+    const start: Connection["start"] = (make) =>
+      Effect.acquireRelease(Effect.sync(make), close).pipe(
+        // The pool has dealt with each of these errors, or it is a lost lease, which the ledger's versions make harmless.
+        Effect.tap((client) => void client.on("error", () => {})),
+        Effect.tap((client) => attempt(() => client.waitUntilReady())),
+        patiently,
+      )
+    return { bull, pool, attempt, start }
   })

@@ -4,12 +4,12 @@ import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as FiberId from "effect/FiberId"
 import * as FiberSet from "effect/FiberSet"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type { StoreError } from "../../services/Database.js"
 import type { Next, Serving } from "../../services/Dispatcher.js"
-import { patiently } from "../database/make.js"
 import type { Connection } from "./connect.js"
 import { fromData, toData } from "./job.js"
 
@@ -19,11 +19,8 @@ export interface Terms {
   readonly lease: number
 }
 
-/** How long closing waits for tasks to be handed back. Those that are not will be taken over. */
-const patience = 2000
-
 export const serve = <Memo, E, R>(
-  { attempt, bull, pool }: Connection,
+  { bull, pool, start }: Connection,
   step: (key: string, memo: Memo) => Effect.Effect<Option.Option<Next<Memo>>, E, R>,
   { concurrency, lease, name }: Terms,
 ): Effect.Effect<Serving<E>, StoreError, R | Scope.Scope> =>
@@ -39,15 +36,12 @@ export const serve = <Memo, E, R>(
       // After a freeze, a worker can take over a task that it is still running itself.
       if (!open || running.has(key)) return Option.some({ due: Date.now() + (open ? 1000 : 0), memo })
       running.add(key)
-      const fiber = fork(
-        Effect.interruptible(
-          Effect.tapErrorCause(
-            Effect.suspend(() => step(key, memo)),
-            (cause) => (Cause.isInterruptedOnly(cause) ? Effect.void : fail(cause)),
-          ),
-        ),
+      const exit = await new Promise<Exit.Exit<Option.Option<Next<Memo>>, E>>((end) =>
+        fork(Effect.interruptible(Effect.suspend(() => step(key, memo)))).addObserver((exit) => {
+          if (Exit.isFailure(exit) && !Cause.isInterruptedOnly(exit.cause)) abort(exit.cause)
+          end(exit)
+        }),
       )
-      const exit = await new Promise<Exit.Exit<Option.Option<Next<Memo>>, E>>((end) => fiber.addObserver(end))
       running.delete(key)
       return Exit.getOrElse(exit, () => Option.some({ due: Date.now(), memo }))
     }
@@ -76,34 +70,19 @@ export const serve = <Memo, E, R>(
       maxStalledCount: 2 ** 31 - 1,
       skipStalledCheck: true,
     }
-    // A worker remembers a failed start for good, so each attempt gets a new one.
-    const worker = yield* patiently(
-      Effect.suspend(() => {
-        const fresh = new bull.Worker(name, process, options, bull.createPostgresBackend).on("error", () => {})
-        return attempt(() => fresh.waitUntilReady()).pipe(
-          Effect.onError(() => Effect.sync(() => void fresh.close(true))),
-          Effect.as(fresh),
-        )
-      }),
-    )
+    const worker = yield* start(() => new bull.Worker(name, process, options, bull.createPostgresBackend))
 
-    const close = (): Promise<void> => {
+    const close = (): void => {
       open = false
-      return worker.close()
+      void worker.close()
     }
-    const fail = (cause: Cause.Cause<E>): Effect.Effect<unknown> => {
-      void close()
-      for (const fiber of steps) fiber.unsafeInterruptAsFork(fiber.id())
-      return Deferred.failCause(failure, cause)
+    const abort = (cause: Cause.Cause<E>): void => {
+      close()
+      Deferred.unsafeDone(failure, Exit.failCause(cause))
+      for (const fiber of steps) fiber.unsafeInterruptAsFork(FiberId.none)
     }
-    yield* Effect.addFinalizer(() => {
-      const closed = close()
-      return Effect.zipRight(
-        FiberSet.clear(steps),
-        Effect.promise(() => Promise.race([closed, new Promise((end) => setTimeout(end, patience).unref())])),
-      )
-    })
-    worker.run().catch((defect: unknown) => Deferred.unsafeDone(failure, Exit.die(defect)))
+    yield* Effect.addFinalizer(() => Effect.zipRight(Effect.sync(close), FiberSet.clear(steps)))
+    worker.run().catch((defect: unknown) => abort(Cause.die(defect)))
 
     // If the server has only just come back, every lease looks lapsed. Their holders get the time to renew them.
     yield* Effect.promise(() => {
@@ -114,7 +93,7 @@ export const serve = <Memo, E, R>(
     return {
       failure: Deferred.await(failure),
       drain: Effect.gen(function* () {
-        void close()
+        close()
         yield* FiberSet.awaitEmpty(steps)
         if (yield* Deferred.isDone(failure)) yield* Deferred.await(failure)
       }),

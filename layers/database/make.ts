@@ -1,6 +1,7 @@
 /** What both dialects share: start-up behind one `Readiness`, retries during an outage, and migrations. */
 import type { SqlClient } from "@effect/sql/SqlClient"
 import { SqlError } from "@effect/sql/SqlError"
+import * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
@@ -32,8 +33,24 @@ const reconnect: Schedule.Schedule<unknown> = Schedule.exponential("50 millis").
 const isPassing = (error: StoreError): boolean => error.reason === "Unavailable"
 
 /** Repeats `effect` for as long as the store is unavailable. Only one that has failed pays for a retry driver. */
-export const patiently = <A, R>(effect: Effect.Effect<A, StoreError, R>): Effect.Effect<A, StoreError, R> =>
-  Effect.catchIf(effect, isPassing, () => Effect.retry(effect, { schedule: reconnect, while: isPassing }))
+export const patiently = <A, R>(
+  effect: Effect.Effect<A, StoreError, R>,
+  onRepeatedFailure: (error: StoreError) => Effect.Effect<void> = () => Effect.void,
+): Effect.Effect<A, StoreError, R> =>
+  Effect.catchIf(effect, isPassing, () =>
+    Effect.retry(Effect.tapError(effect, onRepeatedFailure), { schedule: reconnect, while: isPassing }),
+  )
+
+/** Tells of an outage twice a minute, however many statements wait for its end. */
+const warner = (): ((error: StoreError) => Effect.Effect<void>) => {
+  let next = 0
+  return (error) =>
+    Effect.flatMap(Clock.currentTimeMillis, (now) => {
+      if (!isPassing(error) || now < next) return Effect.void
+      next = now + 30_000
+      return Effect.logWarning(`${error.message} Waiting for it.`)
+    })
+}
 
 /** The number of migrations that a set of tables has had. It only reads, so that looking at a store changes nothing. */
 const versionOf = (sql: SqlClient, name: string): Effect.Effect<number, SqlError> =>
@@ -94,17 +111,24 @@ export const make = (
         })
       })
 
+    const warn = warner()
     const start = Effect.tap(driver.connect, (sql) =>
       options.migrations ? migrate(sql, "app", options.migrations) : Effect.void,
     )
-    const { await: client } = yield* Readiness.make(start, {
+    const { await: client } = yield* Readiness.make(Effect.tapError(start, warn), {
       schedule: options.schedule ?? Schedule.upTo(reconnect, "1 minute"),
       while: isPassing,
     })
 
     const persistently = <A, R>(
       run: (sql: SqlClient) => Effect.Effect<A, StoreError, R>,
-    ): Effect.Effect<A, StoreError, R> => Effect.flatMap(client, (sql) => patiently(Effect.suspend(() => run(sql))))
+    ): Effect.Effect<A, StoreError, R> =>
+      Effect.flatMap(client, (sql) =>
+        patiently(
+          Effect.suspend(() => run(sql)),
+          warn,
+        ),
+      )
 
     return {
       shared: driver.shared,

@@ -2,9 +2,14 @@ import { SqlError } from "@effect/sql/SqlError"
 import * as Predicate from "effect/Predicate"
 import { StoreError } from "../../services/Database.js"
 
+/** An unescaped "/", "?" or "#" in a password ends the host early, so that part of the password passes for a port. */
+export const isReadable = (url: string): boolean =>
+  /^postgres(ql)?:\/\/[^/?#]*(\/[^@?#]*)?(\?[^=@#]*(=[^#]*)?)?$/.test(url) &&
+  URL.canParse(url.replace(/@\//, "@localhost/"))
+
 /** A connection URL without its password and options. */
 export const labelOf = (url: string): string => {
-  if (!URL.canParse(url)) return "the PostgreSQL URL"
+  if (!isReadable(url) || !URL.canParse(url)) return "the PostgreSQL URL"
   const { host, pathname, protocol, username } = new URL(url)
   return `${protocol}//${username && `${username}@`}${host}${pathname}`
 }

@@ -24,8 +24,8 @@ export const explain =
     }
     const reason = /BUSY|LOCKED/.test(code)
       ? "Unavailable"
-      : /CANTOPEN|READONLY|EACCES|EROFS/.test(code)
+      : /CANTOPEN|READONLY|EACCES|EROFS|EEXIST|ENOTDIR/.test(code)
         ? "Refused"
         : "Failed"
-    return new StoreError({ reason, message: `${path} cannot be used: ${detail}`, cause })
+    return new StoreError({ reason, message: `${path} cannot be used: ${detail}.`, cause })
   }

@@ -1,0 +1,52 @@
+import { expect, it } from "@effect/vitest"
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as FastCheck from "effect/FastCheck"
+import * as Option from "effect/Option"
+import * as TestClock from "effect/TestClock"
+import * as LocalDispatcher from "../../layers/LocalDispatcher.js"
+import { Dispatcher } from "../../services/Dispatcher.js"
+
+const open = <Memo>() =>
+  Effect.provide(
+    Effect.flatMap(Dispatcher, ({ open }) => open<Memo>("queue")),
+    LocalDispatcher.layer,
+  )
+
+it.scoped.prop(
+  "runs every step at the very time that it is due",
+  [FastCheck.array(FastCheck.array(FastCheck.nat(1000), { minLength: 1, maxLength: 4 }), { maxLength: 10 })],
+  ([pauses]) =>
+    Effect.gen(function* () {
+      const queue = yield* open<ReadonlyArray<number>>()
+      const times = pauses.map((): Array<number> => [])
+      yield* queue.serve(
+        (key, [pause, ...rest]) =>
+          Effect.map(Clock.currentTimeMillis, (now) => {
+            times[Number(key)]!.push(now)
+            return pause === undefined ? Option.none() : Option.some({ due: now + pause, memo: rest })
+          }),
+        { concurrency: 2 },
+      )
+      const began = yield* Clock.currentTimeMillis
+      yield* queue.add(pauses.map(([first, ...rest], index) => ({ key: `${index}`, due: began + first!, memo: rest })))
+      yield* TestClock.adjust(4000)
+      const sums = (list: Array<number>) => list.map((_, end) => list.slice(0, end + 1).reduce((a, b) => a + b, began))
+      expect(times).toEqual(pauses.map(sums))
+    }),
+  { fastCheck: { seed: 7, numRuns: 25 } },
+)
+
+it.scoped("keeps one timer for any number of tasks, however far off they are", () =>
+  Effect.gen(function* () {
+    const queue = yield* open<null>()
+    const month = 31 * 86_400_000
+    let steps = 0
+    yield* queue.serve(() => Effect.sync(() => (steps++, Option.none())), { concurrency: 100 })
+    yield* queue.add(Array.from({ length: 5000 }, (_, index) => ({ key: `${index}`, due: month, memo: null })))
+    yield* TestClock.adjust(month - 1)
+    expect([steps, (yield* TestClock.sleeps()).length]).toEqual([0, 1])
+    yield* TestClock.adjust(1)
+    yield* Effect.repeat(Effect.yieldNow(), { until: () => steps === 5000 })
+  }),
+)
