@@ -1,78 +1,200 @@
 /**
  * Finds the speed that a server allows, from refusals that carry no hint. It has no clock: callers pass the time.
  *
- * A refusal holds everything back, and single probes go out at growing intervals. When one is accepted, the rate at
- * which requests were accepted lately, hold included, is what the server allows. We go on a little below that, and
- * speed up again, slowly at first. The "refusals" benchmark measures the outcome.
+ * A refusal holds everything back, and single probes go out at growing intervals. When one gets through, the requests
+ * before it show the limit: so many in such a time. We keep to that, and shorten the time little by little until the
+ * next refusal. scripts/bench/throttle.ts measures the outcome.
  */
-import { Fifo } from "../../patterns/internal/Fifo.js"
 
-const headroom = 0.85
-const longestHold = 60_000
+/** A request that was let through. Unless it is refused it counts as accepted, since only refusals are sure to be quick. */
+export interface Pass {
+  readonly at: number
+  /** How many refusals had been acted on by then. One from an earlier era is old news. */
+  readonly era: number
+  accepted: boolean
+}
+
+/** At most `count` requests in any span of `count * gap` milliseconds. */
+interface Limit {
+  readonly count: number
+  gap: number
+  /** The gap as it was found, before any speeding up. */
+  readonly found: number
+  /** Whether it rests on one measurement, and so may be far too slow. */
+  readonly rough: boolean
+}
+
+interface Hold {
+  /** When the first and the latest of its refused requests were sent. */
+  readonly first: number
+  latest: number
+  /** The limit that was being kept, if a whole span of it had been accepted. It is then nearly right. */
+  readonly proven: Limit | undefined
+  /** By what share the next probe lengthens a proven span. */
+  stretch: number
+  until: number
+}
+
+/** The spans that probes try, which are those that servers commonly count in. After the last, one a minute. */
+const spans = [10, 50, 200, 500, 1000, 2000, 5000, 15_000, 30_000, 60_000]
+const firstStretch = 0.25
+/** A probe that is not refused within this long plus so many times the last refusal's delay has got through. */
+const patience = { millis: 50, delays: 3 }
+/** A smaller or shorter window is kept as an even pace. */
+const leastWindow = { count: 4, millis: 150 }
+/** So many requests go singly at a window's start, since a leaky bucket looks like a window until the second. */
+const singles = 2
+/** A proven limit that is refused slows by at least this factor, and by at most that, since it may be an outage. */
+const slowing = { least: 1.14, most: 3 }
+/** Each request speeds up by this share times the number accepted in a row, within a bound per round trip and per span. */
+const speeding = { rough: 0.007, fine: 0.00006, perTrip: 0.25, perSpan: 0.7 }
+/** At this gap the limit is dropped. */
+const leastGap = 0.1
+/** Slowing down is in vain if so many times running it brings fewer than so many acceptances. */
+const inVain = { times: 4, accepted: 30 }
+/** The largest window that can be found. */
+const remembered = 5000
+
+const spanAfter = (millis: number): number => spans.find((span) => span > millis * 1.02) ?? millis + spans.at(-1)!
 
 export class Throttle {
-  /** Requests a millisecond. */
-  private rate = Infinity
-  private next = 0
-  private readonly accepted = new Fifo<number>()
-  private episode: { readonly since: number; hold: number } | undefined
-  private episodes = 0
-  /** Requests sent before this say nothing about the present speed. */
-  private changedAt = -Infinity
-  /** Acceptances since the last episode. */
-  private streak = 0
-  private descent: { readonly from: number; steps: number } | undefined
+  /** Oldest first, without those refused. */
+  private readonly passes: Array<Pass> = []
+  /** How many of them came since the last hold. */
+  private run = 0
+  private era = 0
+  private limit: Limit | undefined
+  private hold: Hold | undefined
+  /** Nothing else goes until this one's fate is known. */
+  private probe: Pass | undefined
+  private probeNext = false
+  /** How long the last refusal took to come, and how long the last hold lasted. */
+  private delay = 0
+  private held = 0
+  private vainTimes = 0
 
   get perSecond(): number | undefined {
-    return this.rate === Infinity ? undefined : this.rate * 1000
+    return this.limit && 1000 / this.limit.gap
   }
 
+  /** Whether `wait` may give more than 0. */
   get active(): boolean {
-    return this.episode !== undefined || this.rate !== Infinity
+    return this.holding || this.limit !== undefined || this.probe !== undefined || this.probeNext
   }
 
-  /** How long to wait before asking again, or 0 to go now. */
-  take(now: number): number {
-    if (now < this.next) return this.next - now
-    // Timers are late by a millisecond or so, which the next request may make up for.
-    this.next = this.episode ? now + this.episode.hold : Math.max(this.next, now - 2) + 1 / this.rate
-    return 0
+  /** Whether nothing has got through since a refusal. */
+  get holding(): boolean {
+    return this.hold !== undefined
   }
 
-  refuse(sentAt: number, now: number): void {
-    if (sentAt < this.changedAt) return
-    if (this.episode) this.episode.hold = Math.min(this.episode.hold * 2, longestHold)
-    else this.episode = { since: now, hold: this.rate === Infinity ? 100 : Math.max(10, 1 / this.rate) }
-    this.changedAt = now
-    this.next = now + this.episode.hold
+  /** How long to wait before asking again, or 0 to `send` now. */
+  wait(now: number): number {
+    const { delay, probe } = this
+    if (probe) {
+      if (!probe.accepted && now < probe.at + patience.millis + patience.delays * delay) return Math.max(1, delay / 8)
+      this.probe = undefined
+      if (this.hold) this.recover(this.hold, probe)
+    }
+    const { hold, limit } = this
+    if (hold) return Math.max(0, hold.until - now)
+    const oldest = limit && this.passes.at(-limit.count)
+    return oldest ? Math.max(0, oldest.at + limit.count * limit.gap - now) : 0
   }
 
-  accept(sentAt: number, now: number): void {
-    if (this.episode && sentAt >= this.changedAt) this.recover(this.episode.since, now)
-    // The first estimate rests on one burst and may be far too low.
-    else if (!this.episode) this.rate *= 1 + (this.episodes === 1 ? 0.05 : Math.min(0.05, 0.0003 * ++this.streak))
-    if (this.rate > 1000) this.rate = Infinity
-    this.accepted.push(now)
-    if (this.accepted.size > 2000) this.accepted.shift()
+  send(now: number): Pass {
+    const pass = { at: now, era: this.era, accepted: false }
+    if (this.passes.push(pass) > 2 * remembered) this.passes.splice(0, remembered)
+    if (this.hold || this.probeNext || this.opensWindow()) this.probe = pass
+    this.probeNext = false
+    if (this.limit && !this.hold) this.speedUp(this.limit)
+    this.run++
+    return pass
   }
 
-  private recover(since: number, now: number): void {
-    const { accepted } = this
-    const horizon = Math.max(1000, 2 * (now - since))
-    let count = 0
-    while (count < accepted.size && (count < 10 || accepted.at(accepted.size - 1 - count)! > now - horizon)) count++
-    const span = now - (accepted.at(accepted.size - count) ?? since)
-    this.rate = this.unlessInVain(headroom * Math.min(this.rate, Math.max(1, count) / Math.max(1, span)))
-    this.next = now + 1 / this.rate
-    this.episode = undefined
-    this.episodes++
-    this.streak = 0
+  accept(pass: Pass): void {
+    pass.accepted = true
   }
 
-  /** Some servers refuse now and then at any speed. When slowing down has not helped several times running, undo it. */
-  private unlessInVain(rate: number): number {
-    if (this.descent === undefined || this.streak >= 25 || this.episodes === 1) this.descent = { from: rate, steps: 0 }
-    else if (++this.descent.steps % 4 === 0) return Math.max(rate, this.descent.from)
-    return rate
+  refuse(pass: Pass, now: number): void {
+    const { limit, passes } = this
+    const index = passes.lastIndexOf(pass)
+    if (index >= 0 && index >= passes.length - this.run) this.run--
+    if (index >= 0) passes.splice(index, 1)
+    this.delay = now - pass.at
+    if (this.hold) this.hold.latest = Math.max(this.hold.latest, pass.at)
+    if (pass.era < this.era) return
+    this.era++
+    this.probe = undefined
+
+    const proven = limit && this.run >= limit.count ? limit : undefined
+    const hold = (this.hold ??= { first: pass.at, latest: pass.at, proven, stretch: firstStretch, until: now })
+    const kept = hold.proven ? hold.proven.count * hold.proven.gap : 0
+    const tried = kept + pass.at - hold.first
+    // A window that fails at once has to be found anew, but the last hold has ruled out much shorter ones.
+    const span = hold.proven
+      ? Math.min(spanAfter(tried), tried * (1 + hold.stretch))
+      : spanAfter(Math.max(tried, limit ? this.held / 4 : 0))
+    hold.stretch *= 2
+    hold.until = Math.max(now, hold.first - kept + span)
+  }
+
+  private opensWindow(): boolean {
+    const { limit } = this
+    // Where round trips are a good part of the window, waiting for two of them costs more than it saves.
+    if (limit === undefined || limit.count === 1 || limit.count * limit.gap <= 2 * singles * this.delay) return false
+    return this.run % limit.count < singles
+  }
+
+  private speedUp(limit: Limit): void {
+    if (this.run < limit.count) return
+    const most = Math.min(speeding.perTrip * Math.min(1, limit.gap / this.delay), speeding.perSpan / limit.count)
+    limit.gap /= 1 + Math.min(most, this.run * (limit.rough ? speeding.rough : speeding.fine))
+    if (limit.gap < leastGap) this.limit = undefined
+  }
+
+  private recover(hold: Hold, probe: Pass): void {
+    const accepted = this.run - 1
+    // A probe that left late, because nothing was waiting, does not show that the server needed so long.
+    const freeAt = Math.min(probe.at, hold.until + patience.millis)
+    if (accepted > 0) this.limit = hold.proven ? this.corrected(hold.proven, hold, freeAt) : this.measured(hold, freeAt)
+    this.hold = undefined
+    this.held = freeAt - hold.first
+    this.run = 1
+
+    // Some servers refuse now and then at any speed. At gaps well within a round trip, jitter alone can do the same.
+    if (accepted >= inVain.accepted) this.vainTimes = 0
+    else if (hold.proven && hold.proven.gap > this.delay / 2 && ++this.vainTimes === inVain.times) {
+      this.vainTimes = 0
+      this.limit = undefined
+      this.probeNext = true
+    }
+  }
+
+  private measured(hold: Hold, freeAt: number): Limit {
+    const { count, gap } = this.densest(hold, freeAt)
+    const isWindow = count >= leastWindow.count && count * gap >= leastWindow.millis
+    return { count: isWindow ? count : 1, gap, found: gap, rough: true }
+  }
+
+  private corrected(limit: Limit, hold: Hold, freeAt: number): Limit {
+    // At an even pace, a round trip of the hold was spent on hearing of the refusal, not on waiting for room.
+    const seen =
+      limit.count === 1
+        ? this.densest(hold, Math.max(Math.min(freeAt, hold.latest + limit.gap), freeAt - this.delay)).gap
+        : (freeAt - (this.passes.at(-1 - limit.count)?.at ?? freeAt)) / limit.count
+    const gap = Math.min(Math.max(seen, limit.gap * slowing.least), limit.found * slowing.most)
+    return { count: limit.count, gap, found: gap, rough: false }
+  }
+
+  /** Of the stretches that begin in the run and last until `end`, the fullest. That is the one the server objected to. */
+  private densest({ first }: Hold, end: number): { readonly count: number; readonly gap: number } {
+    const longest = Math.min(this.run - 1, remembered, this.passes.length - 1)
+    let fullest = { count: 1, gap: Infinity }
+    for (let count = 1; count <= longest; count++) {
+      const { at } = this.passes.at(-1 - count)!
+      const gap = Math.max(leastGap, (end - at) / count)
+      if (gap <= fullest.gap && (at <= first || count === longest)) fullest = { count, gap }
+    }
+    return fullest
   }
 }

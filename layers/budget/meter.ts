@@ -16,7 +16,7 @@ import {
   type Want,
 } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
-import { Throttle } from "./Throttle.js"
+import { type Pass, Throttle } from "./Throttle.js"
 
 /** How long a request may take to reach the server. One that is not answered by then is counted from then. */
 export const margin = 250
@@ -60,10 +60,14 @@ interface Held {
   slot: Ticket | undefined
   rate: Grant | undefined
   submitRate: Grant | undefined
-  sentAt: number
+  pass: Pass | undefined
+  /** Whether the throttle made it wait. */
+  slowed: boolean
 }
 
 const rememberedServers = 1000
+/** A request that the throttle holds looks this often at its deadline. */
+const longestNap = 1000
 
 export const makeMeter = (
   name: string,
@@ -119,14 +123,21 @@ export const makeMeter = (
         return Effect.zipRight(Delay.sleep(Math.ceil(millis)), unpaused(server, want))
       })
 
-    const spaced = ({ throttle }: Server): Effect.Effect<void> => {
-      // Short naps, since an accepted probe ends a long hold early.
-      const turn: Effect.Effect<void> = Effect.suspend(() => {
-        const wait = throttle.take(steady(clock))
-        return wait === 0 ? Effect.void : Effect.zipRight(Effect.sleep(Math.ceil(Math.min(wait, 250))), turn)
+    const spaced = (server: Server, want: Want, held: Held): Effect.Effect<void, PausedTooLong> =>
+      Effect.suspend(() => {
+        const { throttle } = server
+        const now = steady(clock)
+        const millis = throttle.wait(now)
+        if (millis === 0) {
+          held.pass = throttle.send(now)
+          return Effect.void
+        }
+        // Otherwise every request behind a server that refuses for good would wait its turn as a probe.
+        if (throttle.holding && clock.unsafeCurrentTimeMillis() > want.until)
+          return new PausedTooLong({ origin: want.origin, millis })
+        held.slowed = true
+        return Effect.zipRight(Delay.sleep(Math.ceil(Math.min(millis, longestNap))), spaced(server, want, held))
       })
-      return turn
-    }
 
     const grant = (held: Held, which: "rate" | "submitRate"): Effect.Effect<void, StoreError> =>
       sources[which]?.((granted) => {
@@ -146,7 +157,8 @@ export const makeMeter = (
         } while (pauseLeft(server) > 0)
         yield* grant(held, "rate")
         yield* unpaused(server, want)
-        if (server.throttle.active) yield* Effect.zipRight(server.line.run(spaced(server)), unpaused(server, want))
+        if (server.throttle.active)
+          yield* Effect.zipRight(server.line.run(spaced(server, want, held)), unpaused(server, want))
       })
 
     /** The same as `acquire` where only a slot is needed, at a fraction of the cost. */
@@ -163,8 +175,8 @@ export const makeMeter = (
         const lapsed = held.submitRate?.lapsed() ? "submitRate" : held.rate?.lapsed() ? "rate" : undefined
         return lapsed ? Effect.zipRight(grant(held, lapsed), renew) : Effect.void
       })
-      pressure += 0.05 * (Number(held.rate?.waited === true || server.throttle.active) - pressure)
-      held.sentAt = steady(clock)
+      pressure += 0.05 * (Number(held.rate?.waited === true || held.slowed) - pressure)
+      const pass = held.pass ?? server.throttle.send(steady(clock))
       return {
         renew,
         sent: () => {
@@ -177,8 +189,8 @@ export const makeMeter = (
           held.rate?.settle()
           held.submitRate?.settle()
           if (answer !== "accepted") counts.refusals++
-          if (answer === "accepted") server.throttle.accept(held.sentAt, steady(clock))
-          if (answer === "throttled") server.throttle.refuse(held.sentAt, steady(clock))
+          if (answer === "accepted") server.throttle.accept(pass)
+          if (answer === "throttled") server.throttle.refuse(pass, steady(clock))
         },
       }
     }
@@ -188,7 +200,7 @@ export const makeMeter = (
       run: (want, use) =>
         Effect.suspend(() => {
           const server = serverAt(want.origin)
-          const held: Held = { slot: undefined, rate: undefined, submitRate: undefined, sentAt: 0 }
+          const held: Held = { slot: undefined, rate: undefined, submitRate: undefined, pass: undefined, slowed: false }
           return Effect.suspend(() => (slotsOnly ? acquireSlot : acquire)(server, want, held)).pipe(
             Effect.flatMap(() => use(permitFor(server, want, held))),
             Effect.ensuring(
