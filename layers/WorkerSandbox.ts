@@ -1,4 +1,7 @@
-/** `Sandbox` on worker threads. They start on demand, and an idle one does not keep the process alive. */
+/**
+ * `Sandbox` on worker threads, each in a host process so that no crash can reach this one. They start on demand, and
+ * an idle one does not keep this process alive. What a script prints goes to standard error.
+ */
 import type { IllegalArgumentException } from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
@@ -16,7 +19,7 @@ import type { Failure, Thread } from "./sandbox/Thread.js"
 export interface Options {
   /** The most scripts that run at once. Default: one for each core. */
   readonly threads?: number | undefined
-  /** The most that each thread's JavaScript heap may hold, in megabytes. Buffers lie outside it. Default: 512. */
+  /** The most that each thread's JavaScript heap may hold, in megabytes. Buffers get about as much again. Default: 512. */
   readonly memoryMb?: number | undefined
 }
 

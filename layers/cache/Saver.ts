@@ -34,12 +34,19 @@ export const make = <A, Encoded>(
   name: string,
   schema: Schema.Schema<A, Encoded>,
   shelf: Shelf,
+  capacity: number,
 ): Effect.Effect<Saver<A>, never, Scope.Scope> =>
   Effect.gen(function* () {
     const json = Schema.parseJson(schema)
     const unsaved = new Map<string, Fetched<A> | undefined>()
     const changed = yield* Effect.makeLatch()
     const writer = new Line(1)
+
+    // The shelf would drop these anyway, and without this a long outage would fill the memory.
+    const shed = Effect.sync(() => {
+      const values = [...unsaved].filter(([, fetched]) => fetched !== undefined)
+      for (const [key] of values.slice(0, -capacity)) unsaved.delete(key)
+    })
 
     const write = Effect.gen(function* () {
       const group = new Map(unsaved)
@@ -57,7 +64,7 @@ export const make = <A, Encoded>(
           group.delete(key)
         }
       }
-      if (changes.size > 0) yield* patiently(shelf.write(changes))
+      if (changes.size > 0) yield* Effect.tapError(patiently(shelf.write(changes)), () => shed)
       for (const [key, fetched] of group) if (unsaved.get(key) === fetched) unsaved.delete(key)
       if (misfit) return yield* misfit
     })
@@ -78,6 +85,7 @@ export const make = <A, Encoded>(
     return {
       flush,
       note: (key, fetched) => {
+        unsaved.delete(key)
         unsaved.set(key, fetched)
         changed.unsafeOpen()
       },

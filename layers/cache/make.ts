@@ -36,7 +36,7 @@ export const make = <A, E, R, Encoded>(
     const stale = yield* Check.millis("stale", options.stale ?? 0)
     const capacity = yield* Check.whole("capacity", options.capacity ?? 1000)
     const clock = yield* Effect.clock
-    const saver = schema ? yield* Saver.make(name, schema, openShelf(name, capacity)) : Saver.none<A>()
+    const saver = schema ? yield* Saver.make(name, schema, openShelf(name, capacity), capacity) : Saver.none<A>()
     /** In order of use, the least recent first. */
     const entries = new Map<string, Entry<A>>()
 

@@ -24,10 +24,11 @@ export const make = (size: number, memoryMb: number): Effect.Effect<Pool, never,
 
     const take: Effect.Effect<Thread> = Effect.suspend(() => {
       if (closed) return Effect.interrupt
-      const thread = idle.pop() ?? new Thread(memoryMb)
-      const isNew = !threads.has(thread)
+      const used = idle.pop()
+      if (used) return isFit(used) ? Effect.succeed(used) : Effect.zipRight(end(used), take)
+      const thread = new Thread(memoryMb)
       threads.add(thread)
-      return isNew || isFit(thread) ? Effect.succeed(thread) : Effect.zipRight(end(thread), take)
+      return Effect.succeed(thread)
     })
     const giveBack = (thread: Thread): Effect.Effect<unknown> =>
       isFit(thread) ? Effect.succeed(idle.push(thread)) : end(thread)
