@@ -38,14 +38,18 @@ export const aheadOf = ({ limits }: Settings): number => {
 
 /** Repeats work that grows with the batch, at most a twentieth of the time. */
 const sparingly = <E>(work: Effect.Effect<void, E>, least: number): Effect.Effect<never, E> =>
-  Effect.forever(
-    Effect.clockWith((clock) => {
+  Effect.gen(function* () {
+    const clock = yield* Effect.clock
+    let before = 0
+    while (true) {
       const began = clock.unsafeCurrentTimeMillis()
-      return Effect.flatMap(work, () =>
-        Effect.sleep(Math.min(30_000, Math.max(least, 20 * (clock.unsafeCurrentTimeMillis() - began)))),
-      )
-    }),
-  )
+      yield* work
+      const took = clock.unsafeCurrentTimeMillis() - began
+      // One slow round may have waited for the store to come back, which says nothing of the work's cost.
+      yield* Effect.sleep(Math.min(30_000, Math.max(least, 20 * Math.min(took, before))))
+      before = took
+    }
+  })
 
 export const feed = <E>(feeding: Feeding<E>): Effect.Effect<void, StoreError> =>
   Effect.gen(function* () {
