@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import type { Database } from "../../services/Database.js"
+import type { Database, StoreError } from "../../services/Database.js"
 import type { Book } from "../../services/Ledger.js"
 import { grouped } from "../database/grouped.js"
 import * as Table from "./Table.js"
@@ -23,10 +23,25 @@ export const sharedBook = (
         return keys.map((key) => Option.fromNullable(byKey.get(key)))
       }),
     )
+
+    // Until its statistics know a batch, PostgreSQL takes it for tiny, and reads all of it to find one key. Left to
+    // itself, it learns only when the whole table has changed by a tenth.
+    let added = 0
+    let known = 500
+    const grown = (count: number): Effect.Effect<unknown, StoreError> => {
+      added += count
+      if (added < 2 * known) return Effect.void
+      known = added
+      return database.use((sql) => sql`ANALYZE (SKIP_LOCKED) bide_items (batch, key, position, state, in_play)`)
+    }
+
     const { page: _, ...common } = table
     return {
       ...common,
       get,
+      add: (arrivals) => Effect.tap(table.add(arrivals), grown),
+      record: (change) =>
+        Effect.tap(table.record(change), (recorded) => grown(Option.isSome(recorded) ? recorded.value.added : 0)),
       entries: (state) => Table.entries(table, state),
       admit: ({ ahead, jobs, most }) =>
         database
