@@ -1,6 +1,6 @@
 /** Values to the JSON text that the ledger keeps, and back. Both directions throw on a value that does not fit. */
 import * as Schema from "effect/Schema"
-import type { AST } from "effect/SchemaAST"
+import * as AST from "effect/SchemaAST"
 import * as Json from "../text/Json.js"
 import type { Erased, SchemaOf } from "./Operation.js"
 
@@ -12,10 +12,10 @@ export interface Codec<A> {
 }
 
 /** `@effect/schema` builds the same syntax trees under another type id, so its schemas only need wrapping again. */
-export const toSchema = <A>(schema: SchemaOf<A>): Schema.Schema<A, unknown> => Schema.make(schema.ast as AST)
+export const toSchema = <A>(schema: SchemaOf<A>): Schema.Schema<A, unknown> => Schema.make(schema.ast as AST.AST)
 
 export const make = <A>(schema: SchemaOf<A> | undefined): Codec<A> => {
-  if (schema === undefined)
+  if (schema === undefined || AST.isAnyKeyword(schema.ast as AST.AST))
     return { plain: (value) => value, write: Json.stringify, read: (text) => Json.parse(text) as A }
   const plain = Schema.encodeSync(toSchema(schema))
   const decode = Schema.decodeUnknownSync(toSchema(schema))

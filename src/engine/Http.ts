@@ -34,8 +34,10 @@ export const json =
       return body === undefined ? unreadable(reply, "should be JSON and is not") : decode(schema, body)
     })
 
-export interface Options<Item, Result, E, R>
-  extends Pick<Operation.Erased<Item, Result, never, never>, "item" | "key" | "repeatable" | "result"> {
+export interface Options<Item, Result, E, R> extends Pick<
+  Operation.Erased<Item, Result, never, never>,
+  "item" | "key" | "repeatable" | "result"
+> {
   /**
    * The submit. It is asked for again before each poll, so that its headers go with the polls and no credential is
    * saved. They go only to its own origin and those in `trust`.
@@ -51,7 +53,9 @@ export interface Options<Item, Result, E, R>
 }
 
 /** Either the job is to be polled, or the submit's own reply was final. */
-type Handle = { readonly cookies?: Saved | undefined } & ({ readonly trail: Conventions.Trail } | { readonly found: Found })
+type Handle = { readonly cookies?: Saved | undefined } & (
+  { readonly trail: Conventions.Trail } | { readonly found: Found }
+)
 
 type Found = { readonly value?: unknown } | { readonly url: string | null }
 
@@ -69,7 +73,12 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
   request,
   trust = [],
   ...options
-}: Options<Item, Result, E, R>): Operation.Operation<Item, Result, E | PollerError | Operation.StepFailed, R | Poller> => {
+}: Options<Item, Result, E, R>): Operation.Operation<
+  Item,
+  Result,
+  E | PollerError | Operation.StepFailed,
+  R | Poller
+> => {
   const connect = (context: Operation.Context<Item>, saved?: Saved) =>
     Effect.gen(function* () {
       const poller = yield* Poller
@@ -77,7 +86,9 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
       const submit = Effect.isEffect(given) ? yield* given : given
       const trusted = new Set([submit.url, ...trust].map((url) => URL.parse(url)?.origin))
       const cookies = yield* Session.restore((origin) => trusted.has(origin), saved)
-      const headers = Object.fromEntries(Object.entries(submit.headers).filter(([name]) => !name.startsWith("content-")))
+      const headers = Object.fromEntries(
+        Object.entries(submit.headers).filter(([name]) => !name.startsWith("content-")),
+      )
       const terms: SendOptions = {
         cookies,
         headersFor: (origin) => (trusted.has(origin) ? headers : undefined),
@@ -96,7 +107,9 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
     submit: (_: Item, context) =>
       Effect.gen(function* () {
         const { cookies, poller, submit, terms } = yield* connect(context)
-        const sent = idempotencyHeader ? HttpClientRequest.setHeader(submit, idempotencyHeader, context.submitId) : submit
+        const sent = idempotencyHeader
+          ? HttpClientRequest.setHeader(submit, idempotencyHeader, context.submitId)
+          : submit
         const reply = yield* poller.request(sent, terms)
         const view = new View(reply)
         const url = yield* Effect.orDie(UrlParams.makeUrl(submit.url, submit.urlParams, submit.hash))
@@ -108,7 +121,10 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
               notBefore: reply.retryAfter,
             })
           case "Done":
-            return Operation.pending<Handle>({ handle: { found: foundIn(view, reading.at), cookies: cookies.save() }, after: 0 })
+            return Operation.pending<Handle>({
+              handle: { found: foundIn(view, reading.at), cookies: cookies.save() },
+              after: 0,
+            })
           case "Failed":
             return yield* new Operation.StepFailed({ message: excerpt(reading.reason, 500), fault: "permanent" })
           case "Unreadable":
@@ -123,7 +139,8 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
         const { cookies, own, poller, terms } = yield* connect(context, handle.cookies)
         const reply = yield* poller.request(trail.url ?? own, {
           ...terms,
-          inspect: ({ status }) => Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
+          inspect: ({ status }) =>
+            Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
         })
         const view = new View(reply)
         const reading = Conventions.afterPoll(trail, view)

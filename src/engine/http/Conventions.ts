@@ -45,7 +45,10 @@ const failure = (view: View, ...states: ReadonlyArray<string | undefined>): Read
   const error = field(view.body, "error")
   const words = [field(error, "code"), field(error, "message") ?? error ?? field(view.body, "message")]
   const said = words.filter((part) => typeof part === "string").join(": ")
-  return { _tag: "Failed", reason: `the job ${state === "failed" ? "failed" : "was cancelled"}: ${said || view.reply.text}` }
+  return {
+    _tag: "Failed",
+    reason: `the job ${state === "failed" ? "failed" : "was cancelled"}: ${said || view.reply.text}`,
+  }
 }
 
 const pending = (trail: Trail): Reading => ({ _tag: "Pending", trail })
@@ -76,20 +79,22 @@ export const afterSubmit = (method: string, view: View, redirected: boolean): Re
   const location = link(view, "location")
   if (provisioning === "succeeded") return final(view)
   if (url !== undefined)
-    return status === "succeeded" ? succeeded({ method, location }, view) : pending({ by: "status", url, method, location })
+    return status === "succeeded"
+      ? succeeded({ method, location }, view)
+      : pending({ by: "status", url, method, location })
 
-  const here = redirected ? view.reply.url : undefined
-  const unfinished = provisioningOf(view) !== undefined
-  if (accepted && status !== "succeeded") {
-    const url = locationOf(view) ?? here
-    if (url !== undefined) return pending({ by: "location", url, method })
-  } else if (accepted || !unfinished) return final(view)
+  const isFinal = accepted ? status === "succeeded" : provisioning === undefined
+  return isFinal ? final(view) : unfinished(method, view, redirected)
+}
 
-  if (unfinished && method !== "POST") return pending({ by: "resource", method })
-  const resource = locationOf(view) ?? here
-  return resource === undefined
+/** Where to poll after a submit whose job is known to be unfinished, and which named no status document. */
+export const unfinished = (method: string, view: View, redirected: boolean): Reading => {
+  const url = locationOf(view) ?? (redirected ? view.reply.url : undefined)
+  if (url !== undefined && view.reply.status === 202) return pending({ by: "location", url, method })
+  if (method !== "POST" && provisioningOf(view) !== undefined) return pending({ by: "resource", method })
+  return url === undefined
     ? { _tag: "Unreadable", reason: "says that the job is unfinished, but not where to poll" }
-    : pending({ by: "resource", url: resource, method })
+    : pending({ by: "resource", url, method })
 }
 
 /** The trail after a reply that may have moved it. */

@@ -51,6 +51,8 @@ const parse = (text: string): unknown => {
 /** A field of an object, whatever the letter case of its name. */
 export const field = (value: unknown, name: string): unknown => {
   if (!Predicate.isRecord(value)) return undefined
-  const found = Object.hasOwn(value, name) ? name : Object.keys(value).find((key) => key.toLowerCase() === name.toLowerCase())
+  const found = Object.hasOwn(value, name)
+    ? name
+    : Object.keys(value).find((key) => key.toLowerCase() === name.toLowerCase())
   return found === undefined ? undefined : value[found]
 }

@@ -90,8 +90,10 @@ export const submit = <Item, Result, E, R>(run: Run<Item, Result, E, R>, before:
       return abandon
     }
     brake.failed(diagnosis)
+    // A job that was accepted is there, whether or not its submit could be repeated.
+    const accepted = diagnosis.status !== undefined && diagnosis.status < 300
     const set =
-      mayHaveStarted && !repeatable
+      mayHaveStarted && (accepted || !repeatable)
         ? To.unsure(message, now())
         : To.failed({ step: diagnosis.step ?? step, message, job: mayHaveStarted ? "unknown" : "none" }, now())
     return Effect.as(record({ entry, set }, error), Option.none())

@@ -73,7 +73,12 @@ export class Compiler {
 
   template(text: string, site: Site): Template.Template {
     const template = Either.getOrThrowWith(Template.parse(text), ({ hole, problem }) =>
-      this.error(site.path, `this hole cannot be read: ${problem}`, 'A hole holds JSONata. For the text {{ itself, write {{ "{{" }}.', hole),
+      this.error(
+        site.path,
+        `this hole cannot be read: ${problem}`,
+        'A hole holds JSONata. For the text {{ itself, write {{ "{{" }}.',
+        hole,
+      ),
     )
     for (const hole of Template.holesOf(template)) this.check(hole, site)
     return template
@@ -83,15 +88,26 @@ export class Compiler {
     for (const { field, name, optional } of expression.references) {
       const written = field === undefined ? name : `${name}.${field}`
       if (!names.includes(name)) {
-        const guess = Words.didYouMean(name, names) || (field === undefined ? ` For text, write "${name}" in quotes; for a column, item.${name}.` : "")
-        throw this.error(path, `the name "${name}" is not defined here`, `In scope: ${Words.list(names)}.${guess}`, name)
+        const guess =
+          Words.didYouMean(name, names) ||
+          (field === undefined ? ` For text, write "${name}" in quotes; for a column, item.${name}.` : "")
+        throw this.error(
+          path,
+          `the name "${name}" is not defined here`,
+          `In scope: ${Words.list(names)}.${guess}`,
+          name,
+        )
       }
       if (name === "env" && field !== undefined && !optional && this.env[field] === undefined) {
         const advice = `Set it, or give a file that does with --env-file.${Words.didYouMean(field, Object.keys(this.env))}`
         throw this.error(path, `the environment variable ${field} is not set`, advice, written)
       }
       if (name === "item" && field !== undefined && !this.columns.get(field)?.required)
-        this.columns.set(field, { name: field, required: strict && !optional, place: this.document.placeOf(path, written) })
+        this.columns.set(field, {
+          name: field,
+          required: strict && !optional,
+          place: this.document.placeOf(path, written),
+        })
     }
     for (const name of expression.variables) {
       if (replyFunctions.includes(name) && !names.includes("body"))

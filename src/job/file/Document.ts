@@ -52,7 +52,9 @@ export const parse = (file: string, text: string): Document => {
     throw new InputError({
       place,
       problem: `this is not valid YAML: ${error.message.replace(/; please use.*/, "")}`,
-      advice: advice ?? `Check the indentation. A value that holds ": " or " #", or begins with a quote, needs quotes around it.`,
+      advice:
+        advice ??
+        `Check the indentation. A value that holds ": " or " #", or begins with a quote, needs quotes around it.`,
     })
   }
   Yaml.visit(document, {
@@ -90,7 +92,9 @@ export const parse = (file: string, text: string): Document => {
     }
   } catch (error) {
     const { message } = error as Error
-    const problem = /resource exhaustion/.test(message) ? `its aliases expand past the limit of ${mostAliases}` : message
+    const problem = /resource exhaustion/.test(message)
+      ? `its aliases expand past the limit of ${mostAliases}`
+      : message
     throw new InputError({ place: { file }, problem })
   }
 }

@@ -61,8 +61,14 @@ export type Request = typeof Request.Type
 const Shared = Schema.Struct({
   ...request,
   value: field(Expr, "Expression: the value. Default: the reply's JSON, or else its text."),
-  ttl: field(Estimate, "How long the value is fresh. It may come from the reply: `{{ body.expires_in }}s`. Default: for ever."),
-  stale: field(Duration, "How much longer it may be used while it is refreshed in the background. Default: not at all."),
+  ttl: field(
+    Estimate,
+    "How long the value is fresh. It may come from the reply: `{{ body.expires_in }}s`. Default: for ever.",
+  ),
+  stale: field(
+    Duration,
+    "How much longer it may be used while it is refreshed in the background. Default: not at all.",
+  ),
   keep: field(Flag, "Saves the value in the ledger for later runs. Default: false."),
 })
 export type Shared = typeof Shared.Type
@@ -81,7 +87,10 @@ const Poll = Schema.Struct({
   url: field(Text, `${url} Default: where HTTP's conventions say.`),
   done: field(Expr, "Expression: the job has finished. Default: as HTTP's conventions say."),
   failed: field(Expr, "Expression: the job has failed. It is tested first."),
-  pending: field(Expr, "Expression: the job is unfinished. Three replies in a row that match no rule then fail the item."),
+  pending: field(
+    Expr,
+    "Expression: the job is unfinished. Three replies in a row that match no rule then fail the item.",
+  ),
   error: field(Expr, "Expression: the message of a failed job. Default: the start of the reply."),
   every: field(
     spelt(`auto, or ${aDuration}`, (text) => text === "auto" || isDuration(text)),
@@ -107,10 +116,16 @@ export const JobFile = Schema.Struct({
   $schema: field(Text, "The JSON Schema, for editors."),
   name: field(Text, "The batch's name in a shared store. Default: the file's name without its extension."),
   baseUrl: field(Text, "What relative URLs are appended to. It may use `env`."),
-  headers: field(Headers, "Headers for every request to `baseUrl`'s origin (without it, the submit's) and to those in `trust`."),
+  headers: field(
+    Headers,
+    "Headers for every request to `baseUrl`'s origin (without it, the submit's) and to those in `trust`.",
+  ),
   trust: field(oneOrMore(Text), "Further origins that may be given credentials. They may use `env`."),
   key: field(Expr, "Expression: the item's identity. Default: a digest of its content, numbered where rows repeat."),
-  shared: field(Schema.Record({ key: Schema.String, value: Shared }), "Values that are fetched once for all items, by name."),
+  shared: field(
+    Schema.Record({ key: Schema.String, value: Shared }),
+    "Values that are fetched once for all items, by name.",
+  ),
   prepare: field(oneOrMore(Request), "Requests that are made for each item before its submit."),
   submit: needed(Submit, "The request that starts a job."),
   poll: field(
@@ -127,7 +142,10 @@ export const JobFile = Schema.Struct({
     "A script that reshapes each result.",
   ),
   follow: field(Expr, "Expression: further items that this result gives rise to. `result` is in scope."),
-  cancel: field(Schema.Struct(request), "The request that `bide cancel` sends, and that is sent when the deadline passes."),
+  cancel: field(
+    Schema.Struct(request),
+    "The request that `bide cancel` sends, and that is sent when the deadline passes.",
+  ),
   limits: field(
     Schema.Struct({
       rate: field(Rate, "The most requests in any span of time, of all kinds and with retries. A list applies all."),

@@ -20,7 +20,7 @@ const titleOf = (ast: AST.AST): string | undefined => Option.getOrUndefined(AST.
 
 const flawsOf = (issue: ParseResult.ParseIssue, path: Path, ast: AST.AST): ReadonlyArray<Flaw> => {
   if (issue._tag === "Pointer") return flawsOf(issue.issue, [...path, issue.path as string | number], ast)
-  if (issue._tag !== "Composite") return [{ issue, path, ast: "ast" in issue ? issue.ast : ast }]
+  if (issue._tag !== "Composite") return [{ issue, path, ast: issue._tag === "Type" || issue._tag === "Refinement" ? issue.ast : ast }]
   const flaws = [issue.issues].flat().flatMap((inner) => flawsOf(inner, path, issue.ast))
   if (!AST.isUnion(issue.ast)) return flaws
   // Of a union's members, the one that the value got furthest into is the one that was meant.
@@ -34,7 +34,9 @@ const expected = (ast: AST.AST): string => {
 }
 
 const fieldsOf = (ast: AST.AST): ReadonlyArray<string> =>
-  AST.isTypeLiteral(ast) ? ast.propertySignatures.map(({ name }) => String(name)).filter((name) => name !== "$schema") : []
+  AST.isTypeLiteral(ast)
+    ? ast.propertySignatures.map(({ name }) => String(name)).filter((name) => name !== "$schema")
+    : []
 
 /** The sections that have a field of this name. */
 const homesOf = (name: string): ReadonlyArray<string> => {
@@ -45,7 +47,11 @@ const homesOf = (name: string): ReadonlyArray<string> => {
 const describe = (value: unknown): string => {
   if (value === null || value === undefined) return "empty"
   if (Array.isArray(value)) return "a list"
-  return typeof value === "object" ? "a mapping" : typeof value === "string" ? `"${Words.excerpt(value, 40)}"` : String(value)
+  return typeof value === "object"
+    ? "a mapping"
+    : typeof value === "string"
+      ? `"${Words.excerpt(value, 40)}"`
+      : String(value)
 }
 
 const adviceFor = (title: string, actual: unknown): string | undefined => {

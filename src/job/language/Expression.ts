@@ -27,7 +27,8 @@ export const parse = (source: string): Expression => {
   const tree = compiled.ast() as Node
   const uses = usesOf(tree)
   const names = [...new Set(uses.references.map(({ name }) => name))]
-  const readsReply = names.some((name) => replyNames.includes(name)) || uses.variables.some((name) => replyFunctions.includes(name))
+  const readsReply =
+    names.some((name) => replyNames.includes(name)) || uses.variables.some((name) => replyFunctions.includes(name))
   return { ...uses, source, names, readsReply, shortcut: shortcutOf(tree), compiled }
 }
 
@@ -45,7 +46,10 @@ const digitsAsText = (value: unknown): unknown => {
 const holdsBigint = (value: unknown): boolean =>
   typeof value === "bigint" || (Predicate.isObject(value) && Object.values(value).some(holdsBigint))
 
-const interpret = ({ compiled, computes, names, source }: Expression, scope: Scope): Effect.Effect<unknown, Unworkable> =>
+const interpret = (
+  { compiled, computes, names, source }: Expression,
+  scope: Scope,
+): Effect.Effect<unknown, Unworkable> =>
   Effect.tryPromise({
     try: async () => {
       const input = Object.assign({}, ...scope.names.toReversed()) as Record<string, unknown>
@@ -54,7 +58,11 @@ const interpret = ({ compiled, computes, names, source }: Expression, scope: Sco
         input[name] = computes && holdsBigint(value) ? digitsAsText(value) : value
       }
       const value: unknown = await compiled.evaluate(input, functionsFor(scope))
-      if (Predicate.isFunction(value) || Predicate.hasProperty(value, "_jsonata_lambda") || Predicate.hasProperty(value, "_jsonata_function"))
+      if (
+        Predicate.isFunction(value) ||
+        Predicate.hasProperty(value, "_jsonata_lambda") ||
+        Predicate.hasProperty(value, "_jsonata_function")
+      )
         throw unworkable("it gives a function, not a value")
       return value
     },

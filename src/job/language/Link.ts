@@ -5,7 +5,7 @@ const parameter = /\s*;\s*([^\s=;,]*)\s*(?:=\s*(?:"((?:[^"\\]|\\.)*)"|([^;,]*)))
 
 /** The target of the first link with that relation, as it was written. */
 export const find = (header: string, relation: string): string | undefined => {
-  for (let offset = 0; ; ) {
+  for (let offset = 0; ;) {
     target.lastIndex = offset
     const link = target.exec(header)
     if (link === null) return undefined

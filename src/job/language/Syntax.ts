@@ -67,7 +67,11 @@ export const usesOf = (tree: Node): Uses => {
     const explicit = first?.type === "variable" && (first.value === "$" || (first.value === "" && atRoot))
     const [name, field] = explicit ? steps.slice(1) : atRoot ? steps : []
     if (name?.type === "name")
-      references.push({ name: String(name.value), field: field?.type === "name" ? String(field.value) : undefined, optional })
+      references.push({
+        name: String(name.value),
+        field: field?.type === "name" ? String(field.value) : undefined,
+        optional,
+      })
     steps.forEach((step, index) => walk(step, atRoot && index === 0, optional))
   }
 

@@ -48,7 +48,9 @@ const withoutPrefixes = (selector: string, { prefixes }: Page): string =>
   )
 
 const attributeOf = (attributes: Readonly<Record<string, string>>, name: string): string | undefined =>
-  Object.entries(attributes).find(([key]) => key === name || key === name.toLowerCase() || key.endsWith(`:${name}`))?.[1]
+  Object.entries(attributes).find(
+    ([key]) => key === name || key === name.toLowerCase() || key.endsWith(`:${name}`),
+  )?.[1]
 
 /** Nothing, one text or several, like any JSONata sequence. */
 export const css = async (view: View, selector: string, attribute?: string): Promise<unknown> => {
@@ -62,7 +64,9 @@ export const css = async (view: View, selector: string, attribute?: string): Pro
       )
     } catch (error) {
       if (error instanceof Unworkable) throw error
-      throw unworkable(error instanceof RangeError ? "the reply nests too deep" : `bad selector: ${(error as Error).message}`)
+      throw unworkable(
+        error instanceof RangeError ? "the reply nests too deep" : `bad selector: ${(error as Error).message}`,
+      )
     }
   })
   return values.length > 1 ? values : values[0]

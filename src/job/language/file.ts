@@ -37,7 +37,9 @@ const isBelow = (folder: string, path: string): boolean => {
 export const file = async (folders: ReadonlyArray<string>, name: string, type?: string): Promise<Upload> => {
   const real = (path: string): Promise<string | undefined> => Fs.realpath(path).catch(() => undefined)
   const roots = [...new Set(await Promise.all(folders.map(real)))].filter((root) => root !== undefined)
-  const candidates = (await Promise.all(roots.map((root) => real(Path.resolve(root, name))))).filter((path) => path !== undefined)
+  const candidates = (await Promise.all(roots.map((root) => real(Path.resolve(root, name))))).filter(
+    (path) => path !== undefined,
+  )
   const path = candidates.find((path) => roots.some((root) => isBelow(root, path)))
   const quoted = JSON.stringify(name)
   if (path === undefined && candidates.length > 0)
@@ -47,5 +49,10 @@ export const file = async (folders: ReadonlyArray<string>, name: string, type?: 
   if (!stats.isFile()) throw unworkable(`${quoted} is not a file`)
   await Fs.access(path, Fs.constants.R_OK)
   if (type !== undefined && /[^ -~]/.test(type)) throw unworkable(`${JSON.stringify(type)} is not a content type`)
-  return new Upload(path, Path.basename(name), stats.size, type ?? types[Path.extname(name).toLowerCase()] ?? "application/octet-stream")
+  return new Upload(
+    path,
+    Path.basename(name),
+    stats.size,
+    type ?? types[Path.extname(name).toLowerCase()] ?? "application/octet-stream",
+  )
 }

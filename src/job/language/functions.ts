@@ -17,7 +17,10 @@ export class Raw {
 export const replyFunctions = ["header", "link", "css"]
 
 /** Like JSONata's own, each gives nothing for nothing. */
-export const functionsFor = ({ folders = [], view }: Scope): Record<string, (...args: ReadonlyArray<string | undefined>) => unknown> => ({
+export const functionsFor = ({
+  folders = [],
+  view,
+}: Scope): Record<string, (...args: ReadonlyArray<string | undefined>) => unknown> => ({
   header: (name) => {
     const key = String(name).toLowerCase()
     return view && Object.hasOwn(view.reply.headers, key) ? view.reply.headers[key] : undefined

@@ -20,26 +20,29 @@ export type Body =
 export interface Request {
   /** Its name in errors: `submit`, `poll` and so on. */
   readonly step: string
+  /** Where it stands in the file. */
+  readonly path: Site["path"]
   readonly method: HttpMethod
   readonly url: Template.Template
   readonly query: Fields
   readonly headers: Headers
+  /** Those of the job's headers that can be filled at this point. */
+  readonly inherited: Headers
   readonly body: Body | undefined
   readonly holes: ReadonlyArray<Template.Hole>
   readonly capture: ReadonlyArray<readonly [name: string, value: Expression]>
 }
 
-/** A GET that the job file does not spell out, since a convention asks for it. */
-export const bare = (step: string): Request => ({
-  step,
-  method: "GET",
-  url: [],
-  query: [],
-  headers: [],
-  body: undefined,
-  holes: [],
-  capture: [],
-})
+export const holesOf = (pairs: Fields | Headers): ReadonlyArray<Template.Hole> =>
+  pairs.flat().flatMap((part) => (typeof part === "string" ? [] : Template.holesOf(part)))
+
+/** The request with those of `headers` whose names are all among `names`. */
+export const inherit = (request: Request, headers: Headers, names: ReadonlyArray<string>): Request => {
+  const inherited = headers.filter((header) =>
+    holesOf([header]).every((hole) => hole.names.every((name) => names.includes(name))),
+  )
+  return { ...request, inherited, holes: [...request.holes, ...holesOf(inherited)] }
+}
 
 type Written = Readonly<Record<string, string | number | boolean | ReadonlyArray<string | number | boolean>>>
 
@@ -76,7 +79,8 @@ export const compile = (
       return [values].flat().map((value) => [template(name, at), template(String(value), at)] as const)
     })
   const json = (value: unknown, at: Site): ((values: Template.Values) => unknown) => {
-    if (at.path.length > Json.maxDepth) throw compiler.error(site.path, `json nests deeper than the limit of ${Json.maxDepth} levels`)
+    if (at.path.length > Json.maxDepth)
+      throw compiler.error(site.path, `json nests deeper than the limit of ${Json.maxDepth} levels`)
     if (typeof value === "string") {
       const compiled = template(value, at)
       return (values) => Template.fill(compiled, values)
@@ -86,13 +90,20 @@ export const compile = (
       return (values) => members.map((member) => member(values))
     }
     if (!Predicate.isRecord(value)) return () => value
-    const members = Object.entries(value).map(([name, member]) => [template(name, below(at, name)), json(member, below(at, name))] as const)
-    return (values) => Object.fromEntries(members.map(([name, member]) => [Template.fillText(name, values), member(values)]))
+    const members = Object.entries(value).map(
+      ([name, member]) => [template(name, below(at, name)), json(member, below(at, name))] as const,
+    )
+    return (values) =>
+      Object.fromEntries(members.map(([name, member]) => [Template.fillText(name, values), member(values)]))
   }
 
   const kinds = (["json", "form", "multipart", "body"] as const).filter((kind) => written[kind] !== undefined)
   if (kinds.length > 1)
-    throw compiler.error([...site.path, kinds[1]!], `a request has one body, but this has ${Words.list(kinds)}`, "Keep one of them.")
+    throw compiler.error(
+      [...site.path, kinds[1]!],
+      `a request has one body, but this has ${Words.list(kinds)}`,
+      "Keep one of them.",
+    )
   const bodyOf = (kind: (typeof kinds)[number]): Body => {
     if (kind === "json") return { _tag: kind, fill: json(written.json, below(site, kind)) }
     if (kind === "body") return { _tag: kind, template: template(written.body!, below(site, kind)) }
@@ -102,7 +113,7 @@ export const compile = (
   const url = template(written.url ?? "", below(site, "url"))
   const query = fields("query", written.query)
   const headers = compileHeaders(compiler, below(site, "headers"), written.headers)
-  holes.push(...headers.flatMap(([, value]) => Template.holesOf(value)))
+  holes.push(...holesOf(headers))
   const body = kinds[0] && bodyOf(kinds[0])
 
   const capture: Array<Request["capture"][number]> = []
@@ -111,5 +122,16 @@ export const compile = (
     capture.push([compiler.newName(at.path, taken), compiler.expression(source, at)])
   }
   const method = (written.method?.toUpperCase() ?? (body ? "POST" : "GET")) as HttpMethod
-  return { step: String(site.path[0]), method, url, query, headers, body, holes, capture }
+  return {
+    step: String(site.path[0]),
+    path: site.path,
+    method,
+    url,
+    query,
+    headers,
+    inherited: [],
+    body,
+    holes,
+    capture,
+  }
 }

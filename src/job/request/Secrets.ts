@@ -9,7 +9,8 @@ const mostPassing = 4000
 
 const mask = "[hidden]"
 
-const escapeHtml = (text: string): string => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;").replace(/"/g, "&quot;")
+const escapeHtml = (text: string): string =>
+  text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;").replace(/"/g, "&quot;")
 
 /** A server may echo a value in any of these forms. */
 const formsOf = (secret: string): ReadonlyArray<string> => {

@@ -13,7 +13,10 @@ const read = ({ path, size }: Upload): Stream.Stream<Uint8Array, unknown> =>
   size === 0
     ? Stream.empty
     : Stream.suspend(() =>
-        Stream.fromAsyncIterable<Uint8Array, unknown>(Fs.createReadStream(path, { end: size - 1, highWaterMark: 1 << 20 }), (error) => error),
+        Stream.fromAsyncIterable<Uint8Array, unknown>(
+          Fs.createReadStream(path, { end: size - 1, highWaterMark: 1 << 20 }),
+          (error) => error,
+        ),
       )
 
 /** As browsers do, so that a name cannot end its own header. */
@@ -26,13 +29,19 @@ const multipart = (fields: Fields, values: Template.Values): HttpBody.HttpBody =
     Template.fillList(template, values).flatMap((value) => {
       const head = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(Template.fillText(name, values))}`
       return value instanceof Upload
-        ? [Buffer.from(`${head}; filename=${quoted(value.name)}\r\nContent-Type: ${value.type}\r\n\r\n`), value, Buffer.from("\r\n")]
+        ? [
+            Buffer.from(`${head}; filename=${quoted(value.name)}\r\nContent-Type: ${value.type}\r\n\r\n`),
+            value,
+            Buffer.from("\r\n"),
+          ]
         : [Buffer.from(`${head}\r\n\r\n${Template.toText(value)}\r\n`)]
     }),
   )
   pieces.push(Buffer.from(`--${boundary}--\r\n`))
   return HttpBody.stream(
-    Stream.flatMap(Stream.fromIterable(pieces), (piece) => (piece instanceof Upload ? read(piece) : Stream.make(piece))),
+    Stream.flatMap(Stream.fromIterable(pieces), (piece) =>
+      piece instanceof Upload ? read(piece) : Stream.make(piece),
+    ),
     `multipart/form-data; boundary=${boundary}`,
     pieces.reduce((sum, piece) => sum + (piece instanceof Upload ? piece.size : piece.length), 0),
   )
@@ -53,7 +62,10 @@ export const fill = (body: Body | undefined, values: Template.Values): HttpBody.
     case "body": {
       const value = Template.fill(body.template, values)
       if (value instanceof Upload) return HttpBody.stream(read(value), value.type, value.size)
-      return text(Template.fillText(body.template, values), typeof value === "object" ? "application/json" : "text/plain; charset=utf-8")
+      return text(
+        Template.fillText(body.template, values),
+        typeof value === "object" ? "application/json" : "text/plain; charset=utf-8",
+      )
     }
   }
 }

@@ -39,7 +39,9 @@ export const fill = (template: Template.Template, values: Template.Values): stri
   for (const [hole, at] of risky) {
     const segment = /[^/]*$/.exec(text.slice(0, at))![0] + /^[^/?#]*/.exec(text.slice(at))![0]
     if (/^(\.|%2e){0,2}$/i.test(segment))
-      throw unworkable(`{{ ${hole.source} }} is "${Template.textOf(hole, values)}", which cannot be a part of a URL's path`)
+      throw unworkable(
+        `{{ ${hole.source} }} is "${Template.textOf(hole, values)}", which cannot be a part of a URL's path`,
+      )
   }
   return text
 }
@@ -56,7 +58,8 @@ export const resolve = (link: string, from: string): URL => http(URL.parse(link,
 export const append = (text: string, base: URL | undefined): URL => {
   if (isAbsolute(text) || base === undefined) return http(URL.parse(text), text)
   const root = base.search === "" ? base.href : base.href.slice(0, base.href.indexOf("?"))
-  const joined = text === "" || text.startsWith("?") ? root + text : `${root.replace(/\/$/, "")}/${text.replace(/^\//, "")}`
+  const joined =
+    text === "" || text.startsWith("?") ? root + text : `${root.replace(/\/$/, "")}/${text.replace(/^\//, "")}`
   return addQuery(http(URL.parse(joined), text), base.search.slice(1))
 }
 
@@ -69,6 +72,8 @@ export const addQuery = (url: URL, query: string): URL => {
 export const encodeFields = (fields: Fields, values: Template.Values): string =>
   fields
     .flatMap(([name, template]) =>
-      Template.fillList(template, values).map((value) => `${encode(Template.fillText(name, values))}=${encode(Template.toText(value))}`),
+      Template.fillList(template, values).map(
+        (value) => `${encode(Template.fillText(name, values))}=${encode(Template.toText(value))}`,
+      ),
     )
     .join("&")

@@ -1,0 +1,74 @@
+/** `Folder` in `files/` below a batch's folder. Who has which name is kept in the ledger. */
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
+import { createHash, randomUUID } from "node:crypto"
+import * as Fs from "node:fs/promises"
+import * as Path from "node:path"
+import type { StoreError } from "../services/Database.js"
+import { Folder } from "../services/Folder.js"
+import { Ledger } from "../services/Ledger.js"
+import { pages } from "./folder/pages.js"
+import { onDisk } from "./http/disk.js"
+
+export interface Options {
+  readonly out: string
+  readonly batch: string
+}
+
+const digest = (text: string): string => createHash("sha256").update(text).digest("base64url").slice(0, 22)
+
+/** Some file systems tell neither cases nor forms of an accent apart. */
+const fold = (name: string): string => name.normalize("NFKC").toUpperCase().toLowerCase()
+
+export const scratchOf = ({ batch, out }: Options): string => Path.join(out, ".unfinished", digest(batch).slice(0, 8))
+
+/** Machines mount one folder under different paths, so it carries its own name. A link appears whole or not at all. */
+const identify = (out: string): Effect.Effect<string, StoreError> =>
+  onDisk(out, async () => {
+    const path = Path.join(out, ".folder-id")
+    const draft = `${path}.${randomUUID()}`
+    await Fs.mkdir(out, { recursive: true })
+    await Fs.writeFile(draft, randomUUID(), { flush: true })
+    await Fs.link(draft, path)
+      .catch(() => Fs.copyFile(draft, path, Fs.constants.COPYFILE_EXCL))
+      .catch(() => {})
+    await Fs.rm(draft)
+    return Fs.readFile(path, "utf8")
+  })
+
+export const layer = (options: Options): Layer.Layer<Folder, StoreError, Ledger> =>
+  Layer.scoped(
+    Folder,
+    Effect.gen(function* () {
+      const { batch, out } = options
+      const ledger = yield* Ledger
+      const { notes } = yield* ledger.open(batch)
+      // The batches of a shared store may share a folder too.
+      const neighbours = ledger.shared ? (yield* ledger.open(`\u0001folder ${yield* identify(out)}`)).notes : undefined
+      const scratch = scratchOf(options)
+      const pathOf = (name: string): string => Path.join(out, "files", name)
+
+      return {
+        scratch,
+        pathOf,
+        claim: (name, owner) => {
+          const note = `file:${digest(fold(name))}`
+          const mine = digest(`${batch}\0${owner}`)
+          return Effect.flatMap(notes.claim(note, mine), (standing) =>
+            standing === mine && neighbours
+              ? Effect.map(neighbours.claim(note, mine), (standing) => standing === mine)
+              : Effect.succeed(standing === mine),
+          )
+        },
+        finish: (name, submitId) => notes.set(`whole:${digest(name)}`, submitId),
+        isFinished: (name, submitId) =>
+          Effect.flatMap(notes.get(`whole:${digest(name)}`), (noted) =>
+            Option.contains(noted, submitId)
+              ? Effect.isSuccess(Effect.tryPromise(() => Fs.access(pathOf(name))))
+              : Effect.succeed(false),
+          ),
+        pages: (name) => pages(pathOf(name), scratch),
+      }
+    }),
+  )

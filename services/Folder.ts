@@ -1,0 +1,36 @@
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { StoreError } from "./Database.js"
+
+/** A file that is put together from pages. Closing its scope before `publish` leaves nothing behind. */
+export interface Pages {
+  /** Where to download each page. */
+  readonly page: string
+  /** The page that was downloaded last, or nothing if it is larger than `most` bytes. */
+  readonly read: (most: number) => Effect.Effect<string | undefined, StoreError>
+  /** Adds that page. With `lines`, it starts on a line of its own. */
+  readonly append: (options: {
+    readonly lines: boolean
+    readonly dropHeader: boolean
+  }) => Effect.Effect<void, StoreError>
+  /** Gives the file its name, whole and synced. */
+  readonly publish: Effect.Effect<void, StoreError>
+}
+
+/** Where a job file's downloads go. Names are relative, with `/` between folders. */
+export class Folder extends Context.Tag("bide/Folder")<
+  Folder,
+  {
+    /** Whether the name is `owner`'s. The first to ask has it for good, in every letter case. */
+    readonly claim: (name: string, owner: string) => Effect.Effect<boolean, StoreError>
+    readonly pathOf: (name: string) => string
+    /** For unfinished files, on the same file system. */
+    readonly scratch: string
+    /** Notes that a job's file is whole. */
+    readonly finish: (name: string, submitId: string) => Effect.Effect<void, StoreError>
+    /** Whether that was noted, and the file is still there. */
+    readonly isFinished: (name: string, submitId: string) => Effect.Effect<boolean, StoreError>
+    readonly pages: (name: string) => Effect.Effect<Pages, StoreError, Scope.Scope>
+  }
+>() {}

@@ -1,0 +1,70 @@
+/** The requests that lead up to an item's submit, as text. Nothing is sent, so what a server would give is left open. */
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import type { Job } from "./Job.js"
+import { Raw } from "./language/functions.js"
+import * as Template from "./language/Template.js"
+import { attempt, unworkable, type Unworkable } from "./language/Unworkable.js"
+import * as Body from "./request/body.js"
+import { fillHeaders, urlOf } from "./request/build.js"
+import type { Request } from "./request/Request.js"
+import { secretsOf } from "./request/secretHoles.js"
+import * as Show from "./request/show.js"
+import * as Url from "./request/url.js"
+import { type Item, type Setting, Visit } from "./request/Visit.js"
+
+const known = ["item", "key", "env"]
+
+export const preview = (job: Job, setting: Setting, item: Item, key: string): Effect.Effect<string, Unworkable> =>
+  Effect.gen(function* () {
+    const { holes, secrets } = secretsOf(job)
+    const visit = yield* Visit.open(setting, { item, key, submitId: "" })
+
+    const show = (request: Request): Effect.Effect<string, Unworkable> =>
+      Effect.gen(function* () {
+        const open = request.holes.filter(
+          (hole) => hole.readsReply || !hole.names.every((name) => known.includes(name)),
+        )
+        const values = yield* Template.resolve(
+          request.holes,
+          visit.scope(),
+          new Map(open.map((hole) => [hole, new Raw(`‹${hole.source}›`)])),
+        )
+        for (const [hole, value] of values) if (holes.has(hole) && !open.includes(hole)) secrets.add(value)
+        return yield* attempt(() => {
+          const isOpen = open.includes(request.url[0] as Template.Hole)
+          const url = isOpen
+            ? undefined
+            : Url.addQuery(urlOf(job, request, values, visit), Url.encodeFields(request.query, values))
+          const inherits =
+            url === undefined || job.trusted.has(url.origin) || (job.homeVaries && request.step === "submit")
+          const body = Body.fill(request.body, values)
+          const written = fillHeaders([...(inherits ? request.inherited : []), ...request.headers], values)
+          const headers = {
+            ...(body.contentType && { "content-type": body.contentType }),
+            ...Object.fromEntries(
+              Object.entries(written).map(([name, value]) => [name, Buffer.from(value, "latin1").toString()]),
+            ),
+          }
+          const shown = Show.request(
+            secrets,
+            { method: request.method, url: url?.href ?? Url.fill(request.url, values), headers, body },
+            false,
+          )
+          return shown.replace(/%E2%80%B9.*?%E2%80%BA/g, (encoded) =>
+            Either.getOrElse(
+              Either.try(() => decodeURIComponent(encoded)),
+              () => encoded,
+            ),
+          )
+        })
+      }).pipe(
+        Effect.mapBoth({
+          onFailure: ({ message }) => unworkable(`${request.step}: ${secrets.hide(message)}`),
+          onSuccess: (text) => `# ${request.path.join(".")}\n${text}`,
+        }),
+      )
+
+    const requests = [...job.shared.map(({ request }) => request), ...job.prepare, job.submit.request]
+    return (yield* Effect.forEach(requests, show)).join("\n\n")
+  })

@@ -1,0 +1,81 @@
+/** What one item knows during one step, and the part of it that is saved as the job's handle. */
+import * as Effect from "effect/Effect"
+import type { Reply } from "../../../services/Poller.js"
+import type { Trail, Whereabouts } from "../../engine/http/Conventions.js"
+import { type Saved, Session } from "../../engine/http/Session.js"
+import type { View } from "../../engine/http/View.js"
+import type { Context } from "../../engine/Operation.js"
+import type { Scope } from "../language/Scope.js"
+
+export type Item = Readonly<Record<string, unknown>>
+
+type Names = Readonly<Record<string, unknown>>
+
+/** This is stored in ledgers, so its fields keep their names and meanings. */
+export interface Handle {
+  readonly captured?: Names | undefined
+  /** The values of the holes that read a reply in `poll` and `cancel`, by their source. */
+  readonly held?: Readonly<Record<string, { readonly value: unknown; readonly raw?: true }>> | undefined
+  /** For each captured name or held hole that may be a relative link, the URL of the reply that it came from. */
+  readonly from?: Readonly<Record<string, string>> | undefined
+  /** The submit's origin, where the job file leaves that to the item. */
+  readonly home?: string | undefined
+  readonly cookies?: Saved | undefined
+  readonly trail?: Trail | undefined
+  /** The submit's reply, if there is nothing to poll. */
+  readonly final?: { readonly reply: Reply; readonly at: Whereabouts } | undefined
+}
+
+export interface Setting {
+  readonly env: Names
+  readonly folders: ReadonlyArray<string>
+  readonly isTrusted: (origin: string) => boolean
+}
+
+export class Visit {
+  captured: Handle["captured"]
+  held: Handle["held"]
+  from: Handle["from"]
+  home: Handle["home"]
+  trail: Handle["trail"]
+  shared: Names = {}
+  /** The latest reply. */
+  view: View | undefined
+  private readonly fixed: Names
+
+  private constructor(
+    private readonly setting: Setting,
+    readonly context: Context<Item> | undefined,
+    readonly cookies: Session,
+    { captured, from, held, home, trail }: Handle,
+  ) {
+    this.fixed = { ...context, env: setting.env }
+    this.captured = captured
+    this.held = held
+    this.from = from
+    this.home = home
+    this.trail = trail
+  }
+
+  /** A shared value's request belongs to no item, and has no context. */
+  static open(setting: Setting, context?: Context<Item>, handle: Handle = {}): Effect.Effect<Visit> {
+    return Effect.map(
+      Session.restore(setting.isTrusted, handle.cookies),
+      (cookies) => new Visit(setting, context, cookies, handle),
+    )
+  }
+
+  trusts(origin: string): boolean {
+    return origin === this.home || this.setting.isTrusted(origin)
+  }
+
+  /** `local` names hide all others. */
+  scope(view = this.view, local: Names = {}): Scope {
+    return { names: [local, this.captured ?? {}, this.shared, this.fixed], view, folders: this.setting.folders }
+  }
+
+  save(final?: Handle["final"]): Handle {
+    const { captured, from, held, home, trail } = this
+    return { captured, held, from, home, trail, final, cookies: this.cookies.save() }
+  }
+}

@@ -1,0 +1,131 @@
+/** From a finished job to its item's result: the final fetch, `download`, `result`, `transform` and `follow`. */
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import type { Script } from "../../../services/Sandbox.js"
+import { field } from "../../engine/http/View.js"
+import * as Json from "../../text/Json.js"
+import * as Expression from "../language/Expression.js"
+import { attempt, unworkable } from "../language/Unworkable.js"
+import type { Failure } from "../request/Client.js"
+import { holesOf } from "../request/Request.js"
+import type { Item, Visit } from "../request/Visit.js"
+import { downloadAll, type Downloader, Progress } from "./download.js"
+import { atSubmitted, type Finished, type Status } from "./poll.js"
+
+/** JSON leaves out a symbol, so the items that follow are not saved a second time with the result. */
+export const further = Symbol("further")
+
+/** What is saved for an item that is done. */
+export interface Output {
+  readonly result?: unknown
+  /** Relative to the batch's folder. */
+  readonly files?: ReadonlyArray<string> | undefined
+  readonly [further]?: ReadonlyArray<Item>
+}
+
+/** How often in a row a new poll may give a new link that is refused too. */
+const mostRenewals = 3
+
+export interface Finisher extends Downloader {
+  readonly transform: Script | undefined
+  /** Polls again, for new links. */
+  readonly poll: ((visit: Visit) => Effect.Effect<Status, Failure>) | undefined
+}
+
+export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effect<Output, Failure>) => {
+  const { client, poll, transform } = finisher
+  const { job } = client
+  const polling = job.poll?.request ?? job.submit.request
+  const get = {
+    ...polling,
+    step: "download",
+    method: "GET" as const,
+    query: [],
+    body: undefined,
+    holes: holesOf([...polling.headers, ...polling.inherited]),
+  }
+
+  const fetchResource = ({ at, visit }: Finished): Effect.Effect<void, Failure> =>
+    at === "reply" || at === "inline"
+      ? Effect.void
+      : Effect.flatMap(
+          at === "submitted" ? client.send(atSubmitted(job, get), visit) : client.send(get, visit, { link: at.url }),
+          (view) => {
+            visit.view = view
+            return Effect.void
+          },
+        )
+
+  const fetchFiles = (
+    finished: Finished,
+    progress: Progress,
+    renewals: number,
+  ): Effect.Effect<ReadonlyArray<string>, Failure> => {
+    const before = progress.saved.size
+    const { polled, visit } = finished
+    return Effect.zipRight(fetchResource(finished), downloadAll(finisher, visit, progress)).pipe(
+      Effect.catchAll((error) =>
+        Effect.gen(function* () {
+          const fruitless = progress.saved.size > before ? 0 : renewals + 1
+          if (!progress.renewable || !polled || poll === undefined || fruitless > mostRenewals)
+            return yield* Effect.fail(error)
+          yield* client.note(() => "the link may have expired, so the job is polled again")
+          visit.view = undefined
+          const status = yield* Effect.orElseFail(poll(visit), () => error)
+          return status._tag === "Done"
+            ? yield* fetchFiles(status.value, progress, fruitless)
+            : yield* Effect.fail(error)
+        }),
+      ),
+    )
+  }
+
+  const resultOf = ({ at, visit }: Finished): Effect.Effect<unknown, Failure> => {
+    const view = visit.view!
+    if (job.result) return client.reading("result", view, Expression.evaluate(job.result, visit.scope()))
+    if (job.downloads.at(-1)?.to !== undefined) return Effect.void
+    const content = attempt(() => {
+      if (view.isBrokenJson) throw unworkable("the result should be JSON and is not")
+      return at === "inline" && job.downloads.length === 0 ? field(view.body, "result") : view.content
+    })
+    return client.reading("result", view, content)
+  }
+
+  const transformed = (result: unknown, { context }: Visit): Effect.Effect<unknown, Failure> =>
+    transform!(result, context!.item).pipe(
+      Effect.mapError(({ message }) => client.refuse("transform", message)),
+      Effect.tap((value) =>
+        Effect.try({
+          try: () => Json.stringify(value),
+          catch: () => client.refuse("transform", "the script gave a value that JSON cannot hold"),
+        }),
+      ),
+    )
+
+  const output = (visit: Visit, result: unknown, names: ReadonlyArray<string>): Effect.Effect<Output, Failure> => {
+    const files = names.length === 0 ? undefined : names.map((name) => `files/${name}`)
+    if (job.follow === undefined) return Effect.succeed({ result, files })
+    return Effect.map(
+      client.reading("follow", visit.view!, Expression.evaluate(job.follow, visit.scope(visit.view, { result }))),
+      (value) => ({
+        result,
+        files,
+        [further]: Expression.toList(value === false ? undefined : value).map((one) =>
+          Predicate.isRecord(one) ? one : { value: one },
+        ),
+      }),
+    )
+  }
+
+  return (finished) => {
+    const { visit } = finished
+    const fetched =
+      job.downloads.length === 0 ? Effect.as(fetchResource(finished), []) : fetchFiles(finished, new Progress(), 0)
+    return Effect.flatMap(fetched, (files) =>
+      Effect.flatMap(
+        transform ? Effect.flatMap(resultOf(finished), (result) => transformed(result, visit)) : resultOf(finished),
+        (result) => output(visit, result, files),
+      ),
+    )
+  }
+}

@@ -1,0 +1,81 @@
+/** Takes from a reply what later requests need. */
+import * as Effect from "effect/Effect"
+import type { View } from "../../engine/http/View.js"
+import type { Job } from "../Job.js"
+import * as Expression from "../language/Expression.js"
+import { Raw } from "../language/functions.js"
+import * as Template from "../language/Template.js"
+import { type Unworkable, unworkable } from "../language/Unworkable.js"
+import type { Request } from "../request/Request.js"
+import { isAbsolute } from "../request/url.js"
+import type { Visit } from "../request/Visit.js"
+
+export type Captures = Readonly<Record<string, unknown>>
+
+const none: Effect.Effect<Captures> = Effect.succeed({})
+
+/** The captures that have a value. Each can use those before it. */
+export const captures = (
+  { capture }: Request,
+  visit: Visit,
+  view: View,
+  local?: Captures,
+): Effect.Effect<Captures, Unworkable> =>
+  capture.reduce<Effect.Effect<Captures, Unworkable>>(
+    (earlier, [name, expression]) =>
+      Effect.flatMap(earlier, (found) =>
+        Effect.map(Expression.evaluate(expression, visit.scope(view, { ...local, ...found })), (value) =>
+          value === undefined ? found : { ...found, [name]: value },
+        ),
+      ),
+    none,
+  )
+
+/** Fails for the first capture that has no value. A job's id cannot be `null`, but a finished job's field can. */
+export const complete = ({ capture, step }: Request, found: Captures = {}): Effect.Effect<void, Unworkable> => {
+  const isMissing = (value: unknown): boolean => value === undefined || (value === null && step === "submit")
+  const missing = capture.find(([name]) => isMissing(found[name]))
+  return missing ? unworkable(`the capture ${missing[0]} (\`${missing[1].source}\`) has no value`) : Effect.void
+}
+
+export interface Memory {
+  readonly keep: (visit: Visit, view: View, found: Captures) => void
+  /** Keeps the values of the holes in `poll` and `cancel` that read the reply. One that has none keeps its last. */
+  readonly hold: (visit: Visit, view: View) => Effect.Effect<void, Unworkable>
+}
+
+export const memoryOf = (job: Job): Memory => {
+  const leads = job.requests.flatMap(({ url }) => Template.leadOf(url) ?? [])
+  const links = new Set(leads.flatMap((lead) => [lead.source, ...lead.names]))
+  const polled = job.poll?.request.holes.filter((hole) => hole.readsReply) ?? []
+  const holes = [...polled, ...(job.cancel?.holes.filter((hole) => hole.readsReply) ?? [])]
+
+  const noteSource = (visit: Visit, { reply }: View, name: string, value: unknown): void => {
+    if (links.has(name) && !(typeof value === "string" && isAbsolute(value)))
+      visit.from = { ...visit.from, [name]: reply.url.replace(/\?.*/, "").replace(/^(\w+:\/\/)[^/]*@/, "$1") }
+  }
+
+  return {
+    keep: (visit, view, found) => {
+      for (const name in found) {
+        visit.captured = { ...visit.captured, [name]: found[name] }
+        noteSource(visit, view, name, found[name])
+      }
+    },
+    hold: (visit, view) =>
+      holes.length === 0
+        ? Effect.void
+        : Effect.flatMap(Template.resolve(holes, visit.scope(view)), (values) => {
+            for (const [{ source }, value] of values) {
+              if (value === undefined || value === null) continue
+              visit.held = {
+                ...visit.held,
+                [source]: value instanceof Raw ? { value: value.value, raw: true } : { value },
+              }
+              noteSource(visit, view, source, value)
+            }
+            const missing = polled.find(({ source }) => visit.held?.[source] === undefined)
+            return missing ? unworkable(`{{ ${missing.source} }}, which the poll needs, has no value`) : Effect.void
+          }),
+  }
+}

@@ -1,0 +1,114 @@
+/** `shared`: values that are fetched once for all items, and refreshed behind them. */
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import { Budget } from "../../../services/Budget.js"
+import type { StoreError } from "../../../services/Database.js"
+import { onLane } from "../../../services/Lane.js"
+import { type Cache, SwrCache } from "../../../services/SwrCache.js"
+import type { View } from "../../engine/http/View.js"
+import { digest } from "../../engine/intake/digest.js"
+import { StepFailed } from "../../engine/Operation.js"
+import * as Settings from "../../engine/Settings.js"
+import * as Json from "../../text/Json.js"
+import type { Shared } from "../file/shared.js"
+import type { Job } from "../Job.js"
+import * as Expression from "../language/Expression.js"
+import { attempt, unworkable } from "../language/Unworkable.js"
+import type { Client, Failure, Refresh } from "../request/Client.js"
+import { type Setting, Visit } from "../request/Visit.js"
+import { durationOf } from "./rules.js"
+
+interface Fetched {
+  readonly value: unknown
+  readonly ttl?: number | undefined
+}
+
+const Kept = Schema.transform(Schema.String, Schema.Any as Schema.Schema<Fetched>, {
+  decode: (text) => Json.parse(text) as Fetched,
+  encode: Json.stringify,
+})
+
+/** The reply holds a secret under some name, so a message gives only its outline. */
+const outline = ({ body, reply }: View): string =>
+  `${reply.status}, ${Predicate.isRecord(body) ? `with the fields ${Object.keys(body).slice(0, 20).join(", ")}` : "and no JSON object"}`
+
+const fetch = (
+  client: Client,
+  setting: Setting,
+  { name, request, ttl, value }: Shared,
+): Effect.Effect<Fetched, Failure> =>
+  Effect.gen(function* () {
+    const visit = yield* Visit.open(setting)
+    const view = yield* client.send(request, visit)
+    const scope = visit.scope(view)
+    const read = Effect.all({
+      value: Effect.filterOrFail(
+        value ? Expression.evaluate(value, scope) : attempt(() => view.content),
+        Predicate.isNotNullable,
+        () => unworkable(`\`${value?.source ?? "body"}\` has no value`),
+      ),
+      ttl: ttl ? durationOf("ttl", ttl, scope) : Effect.succeed(undefined),
+    })
+    return yield* Effect.mapError(read, ({ message }) =>
+      client.refuse("shared", `${message}. The reply was ${outline(view)}`),
+    )
+  }).pipe(
+    // No item can go on without it, so it counts towards stopping the batch early. Its status is not the job's.
+    Effect.mapError((error) =>
+      error._tag === "StepFailed" && !error.message.startsWith("shared.")
+        ? new StepFailed({ step: "shared", fault: "refused", message: `shared.${name}: ${error.message}` })
+        : error,
+    ),
+  )
+
+/** A kept value is of no use once its request or its credentials have changed. */
+const keyOf = ({ digests, env, shared }: Job): string => {
+  const variables = shared
+    .flatMap(({ request }) => request.holes.flatMap((hole) => hole.references))
+    .filter(({ name }) => name === "env")
+  return digest([digests.baseUrl ?? null, digests.shared, variables.map(({ field }) => env[field ?? ""] ?? null)])
+}
+
+export const refresher = (
+  job: Job,
+  batch: string,
+  setting: Setting,
+  client: () => Client,
+): Effect.Effect<Refresh, StoreError, Budget | SwrCache | Scope.Scope> =>
+  Effect.gen(function* () {
+    if (job.shared.length === 0) return () => Effect.void
+    const clock = yield* Effect.clock
+    const { deadline, limits, retry } = yield* Effect.orDie(Settings.check(job.options))
+    const meter = yield* Effect.flatMap(Budget, (budget) => budget.open(batch, limits))
+    const lane = { meter, retry, kind: "shared", leaving: Effect.void, refused: Effect.void } as const
+    const key = keyOf(job)
+    const caches = new Map<string, Cache<Fetched, Failure>>()
+    for (const shared of job.shared) {
+      const made = (yield* SwrCache).make({
+        name: `${batch}/${shared.name}`,
+        lookup: () =>
+          onLane({ ...lane, until: clock.unsafeCurrentTimeMillis() + deadline }, fetch(client(), setting, shared)),
+        ttl: ({ ttl }) => ttl ?? Infinity,
+        stale: shared.stale,
+        schema: shared.keep ? Kept : undefined,
+      })
+      caches.set(shared.name, yield* Effect.orDie(made))
+    }
+    // The cache tells a rejected value from its successor by identity, so each visit's are remembered as they were given.
+    const given = new WeakMap<Visit["shared"], ReadonlyArray<Fetched>>()
+
+    return (visit, request, rejected) => {
+      const names = job.shared.find((shared) => shared.request === request)?.needs ?? [...caches.keys()]
+      const before = rejected && given.get(rejected)
+      const get = (name: string, index: number): Effect.Effect<Fetched, Failure> =>
+        before && request.holes.some((hole) => hole.names.includes(name))
+          ? caches.get(name)!.replace(key, before[index]!)
+          : caches.get(name)!.get(key)
+      return Effect.map(Effect.forEach(names, get, { concurrency: names.length || 1 }), (fetched) => {
+        visit.shared = Object.fromEntries(names.map((name, index) => [name, fetched[index]!.value]))
+        given.set(visit.shared, fetched)
+      })
+    }
+  })

@@ -1,0 +1,136 @@
+/** A job file as an `Operation`. */
+import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
+import * as LogLevel from "effect/LogLevel"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import * as Path from "node:path"
+import type { Budget } from "../../services/Budget.js"
+import type { StoreError } from "../../services/Database.js"
+import { Folder } from "../../services/Folder.js"
+import { currentLane, onLane } from "../../services/Lane.js"
+import { Poller } from "../../services/Poller.js"
+import { Sandbox, type Script } from "../../services/Sandbox.js"
+import type { SwrCache } from "../../services/SwrCache.js"
+import { View } from "../engine/http/View.js"
+import * as Operation from "../engine/Operation.js"
+import { InputError } from "../text/InputError.js"
+import type { Job } from "./Job.js"
+import * as Expression from "./language/Expression.js"
+import { Client, type Failure } from "./request/Client.js"
+import { type Handle, type Item, type Setting, Visit } from "./request/Visit.js"
+import { finish, further, type Output } from "./steps/finish.js"
+import * as Poll from "./steps/poll.js"
+import { memoryOf } from "./steps/remember.js"
+import { refresher } from "./steps/shared.js"
+import * as Submit from "./steps/submit.js"
+
+export type { Item, Output }
+
+export type JobOperation = Operation.Operation<Item, Output, Failure>
+
+export const settingOf = (job: Job, itemsPath: string | undefined): Setting => ({
+  env: job.env,
+  folders: [Path.dirname(job.path), Path.dirname(itemsPath ?? "."), "."],
+  isTrusted: (origin) => job.trusted.has(origin),
+})
+
+/** The operation's `key`. It runs for every row before anything is sent, so the usual case makes no Effect. */
+export const keyOf = ({ env, key }: Job): Operation.Erased<Item, never, never, never>["key"] => {
+  if (key === undefined) return undefined
+  const refuse = (message: string): Operation.StepFailed => new Operation.StepFailed({ message, fault: "permanent" })
+  const isKey = (value: unknown): boolean => /^(string|number|bigint|boolean)$/.test(typeof value)
+  return (item) => {
+    const scope = { names: [{ item, env }] }
+    const quick = key.shortcut?.(scope)
+    if (isKey(quick)) return String(quick)
+    return Effect.matchEffect(Expression.evaluate(key, scope), {
+      onFailure: ({ message }) => refuse(message),
+      onSuccess: (value) =>
+        isKey(value)
+          ? Effect.succeed(String(value))
+          : refuse(
+              `its key (\`${key.source}\`) ${Predicate.isNullable(value) ? "has no value" : "is neither text nor a number"}`,
+            ),
+    })
+  }
+}
+
+export const loadTransform = (job: Job): Effect.Effect<Script | undefined, InputError, Sandbox> =>
+  job.transform === undefined
+    ? Effect.succeed(undefined)
+    : Effect.mapError(
+        Effect.flatMap(Sandbox, (sandbox) => sandbox.load(job.transform!.script, job.transform)),
+        ({ message }) =>
+          new InputError({
+            place: job.placeOf(["transform", "script"]),
+            problem: message,
+            advice: "The script is an ES module with export default (result, item) => ...",
+          }),
+      )
+
+export interface Options {
+  /** The batch's name in the ledger. */
+  readonly batch: string
+  /** The items file, whose folder `$file` may read. */
+  readonly items?: string | undefined
+}
+
+/** Sends nothing until the operation is run. At the log level `Debug` it logs every request and reply. */
+export const toOperation = (
+  job: Job,
+  options: Options,
+): Effect.Effect<JobOperation, InputError | StoreError, Poller | Budget | SwrCache | Sandbox | Folder | Scope.Scope> =>
+  Effect.gen(function* () {
+    const transform = yield* loadTransform(job)
+    const setting = settingOf(job, options.items)
+    const verbose = LogLevel.lessThanEqual(yield* FiberRef.get(FiberRef.currentMinimumLogLevel), LogLevel.Debug)
+    const client: Client = new Client(
+      job,
+      yield* Poller,
+      yield* refresher(job, options.batch, setting, () => client),
+      verbose,
+    )
+    const memory = memoryOf(job)
+    const prepare = Submit.prepare(client, memory)
+    const submit = Submit.submit(client, memory)
+    const poll = job.poll && Poll.poll(client, memory, job.poll)
+    const pollAgain = (visit: Visit): Effect.Effect<Poll.Status, Failure> =>
+      FiberRef.getWith(currentLane, (lane) => onLane({ ...lane!, kind: "poll" }, poll!(visit)))
+    const { cancel } = job
+
+    const resume = (visit: Visit, { final }: Handle): Effect.Effect<Poll.Status, Failure> => {
+      if (final === undefined)
+        return poll
+          ? poll(visit)
+          : client.refuse("poll", "its job was started when the job file had a poll, and it has none now")
+      visit.view = new View(final.reply)
+      return Effect.as(
+        client.refresh(visit, job.submit.request),
+        Operation.done({ visit, at: final.at, polled: false }),
+      )
+    }
+
+    return Operation.make({
+      meter: "requests",
+      handle: Schema.Any as Schema.Schema<Handle>,
+      repeatable: job.submit.repeatable,
+      key: keyOf(job),
+      prepare:
+        job.prepare.length === 0
+          ? undefined
+          : (_: Item, context) => Effect.flatMap(Visit.open(setting, context), prepare),
+      submit: (_: Item, { prepared, ...context }) =>
+        prepared ? submit(prepared) : Effect.flatMap(Visit.open(setting, context), submit),
+      poll: (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
+      download: finish({ client, memory, transform, folder: yield* Folder, poll: poll && pollAgain }),
+      follow: job.follow && ((output) => output[further] ?? []),
+      cancel:
+        cancel &&
+        ((handle, context) =>
+          handle.final
+            ? Effect.void
+            : Effect.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit))),
+    })
+  })
