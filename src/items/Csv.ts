@@ -1,5 +1,6 @@
 /** Items from CSV and TSV files. */
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { InputError } from "../text/InputError.js"
 import * as Words from "../text/Words.js"
@@ -22,7 +23,7 @@ const checker = (file: string, header: Header, delimiter: string, wanted: Readon
   const needsMore = wanted.some(({ name, required }) => required && names.indexOf(Columns.fold(name)) > 0)
   const isStray = (cell: string): boolean =>
     needsMore ||
-    cell.startsWith("#") ||
+    /^(#|```)/.test(cell) ||
     Object.values(Dialect.usual).some((other) => cell.split(other, width + 1).length === width)
   const word = Dialect.nameOf(delimiter)
   const otherwise = width === 1 ? "If the file has one column, pass --delimiter none" : "For another, pass --delimiter"
@@ -52,7 +53,7 @@ export const read = (text: Text, options: Dialect.Options): Effect.Effect<Source
     const rows = Scanner.run(text.all, splitCsv(name, dialect))
     if (header === undefined) {
       const first = yield* Stream.runHead(rows)
-      if (first._tag === "None") return Table.empty(name)
+      if (Option.isNone(first)) return Table.empty(name)
       return yield* new InputError({
         place: { file: name, line: first.value.line },
         problem: "the header does not end within the limit of the first 1 MB",

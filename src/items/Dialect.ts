@@ -58,12 +58,13 @@ const reading = (text: Text, delimiter: string, from: number, wanted: ReadonlyAr
   }
   const plain = read(false)
   if (plain.header === undefined) return plain
-  // One space in a header is a slip. A space at every delimiter, in the rows too, is layout.
+  // One space in a header is a slip. A space at each of its delimiters, and in the rows too, is layout.
   const { below, row } = plain.header
-  const isSpaced = ({ cells }: Header.Cells): boolean =>
-    cells.length > 1 && cells.every((cell, at) => at === 0 || !cell || cell[0] === " " || cells[at - 1]!.endsWith(" "))
-  const hasSpace = row.cells.some((cell) => cell !== cell?.trim())
-  return hasSpace && isSpaced(row) && below.slice(0, 1).every(isSpaced) ? read(true) : plain
+  const hasSpaces = ({ cells }: Header.Cells): boolean => cells.some((cell = "") => /^ | $/.test(cell))
+  const isLaidOut =
+    row.cells.length > 1 &&
+    row.cells.every((cell, at) => at === 0 || !cell || cell[0] === " " || row.cells[at - 1]!.endsWith(" "))
+  return isLaidOut && hasSpaces(row) && below.filter(hasSpaces).length * 2 >= below.length ? read(true) : plain
 }
 
 export const width = ({ header }: Reading): number => (header ? Header.filled(header.row).length : 0)
@@ -89,7 +90,10 @@ export const detect = (text: Text, { delimiter, isTsv, wanted }: Options): Effec
     if (declared !== undefined) return read(declared)
 
     const delimiters = new Set([isTsv ? usual.tab : usual.comma, ...Object.values(usual)])
-    const [best, next] = [...delimiters].map(read).sort(Order.reverse(byMerit)) as [Reading, Reading]
+    const readings = [...delimiters].map(read).sort(Order.reverse(byMerit))
+    const [best, next] = readings as [Reading, Reading]
+    // Under a wrong delimiter, even a broken header or an empty row passes for the name of a single column.
+    if (width(best) === 1 && best.header?.matched === 0) return readings.find(({ header }) => !header) ?? best
     const isTie = byMerit(best, next) === 0 && width(best) > 1 && !(isTsv && best.dialect.delimiter === usual.tab)
     if (!isTie) return best
     const both = [best, next].map(({ dialect }) => nameOf(dialect.delimiter))

@@ -1,10 +1,11 @@
 /** Tells the format of an items file from its name and its content. */
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Path from "node:path"
 import { InputError } from "../text/InputError.js"
-import * as Json from "../text/Json.js"
 import * as Dialect from "./Dialect.js"
 import type { File } from "./File.js"
+import { parseOrNothing } from "./JsonItems.js"
 import { isValue } from "./List.js"
 import type { Wanted } from "./Source.js"
 import type { Text } from "./Text.js"
@@ -32,13 +33,7 @@ export const isWorkbook = ({ name, read }: File): Effect.Effect<boolean, InputEr
       : Effect.succeed(/^504b(0304|0506)/.test(start))
   })
 
-const isJson = (line: string): boolean => {
-  try {
-    return !Json.isTooDeep(line) && JSON.parse(line) !== undefined
-  } catch {
-    return false
-  }
-}
+const isJson = (line: string): boolean => parseOrNothing(line) !== undefined
 
 export interface Guess {
   readonly format: TextFormat
@@ -73,7 +68,7 @@ export const guess = (
     if (wanted.some((column) => column.required && !isValue(column))) return { format: "csv" }
 
     const table = yield* Effect.either(Dialect.detect(text, { isTsv: false, wanted }))
-    if (table._tag === "Right") {
+    if (Either.isRight(table)) {
       const { header } = table.right
       const isWide = Dialect.width(table.right) > 1
       if (header && header.matched > 0 && isWide && Dialect.fit(table.right) > 0.5) return { format: "csv" }
@@ -83,7 +78,7 @@ export const guess = (
       }
     }
     // A job that names no column takes any item, so nothing would catch a wrong guess.
-    if (!wanted.some(isValue) && (table._tag === "Left" || Dialect.fit(table.right) > 0.5)) {
+    if (!wanted.some(isValue) && (Either.isLeft(table) || Dialect.fit(table.right) > 0.5)) {
       return { format: "csv", note: "read as a table with a header; if each line is an item, pass --format list" }
     }
     if (extension !== "txt" && lines.length > 0 && lines.every((line) => line[0] === '"' && isJson(line))) {

@@ -59,7 +59,12 @@ export const find = (sample: ReadonlyArray<Cells>, wanted: ReadonlyArray<Wanted>
   const isShaped = (header: Header): boolean => {
     const { above, below, row } = header
     const cells = filled(row)
-    const widestTitle = isSetOff(header) ? cells.length - 1 : cells.length / 2
+    // Names that span several columns leave gaps, and the true names follow.
+    const isUnderSpans =
+      !cells.some(isNumber) &&
+      below.slice(0, 1).some((next) => filled(next).some(isNumber)) &&
+      above.some((title) => row.cells.some((cell, at) => at > 0 && isFilled(cell) && !isFilled(title.cells[at])))
+    const widestTitle = isSetOff(header) || isUnderSpans ? cells.length - 1 : cells.length / 2
     return (
       above.length > 0 &&
       !isComment(row) &&

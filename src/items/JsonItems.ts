@@ -9,6 +9,23 @@ import type { Row, Source, Wanted } from "./Source.js"
 import { type Piece, splitJson } from "./splitJson.js"
 import type { Text } from "./Text.js"
 
+/** For guessing, where text that is not JSON is no error. */
+export const parseOrNothing = (text: string): unknown => {
+  try {
+    return Json.isTooDeep(text) ? undefined : JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
+const adviceOn = (text: string, source: string): string | undefined => {
+  if (/^\s*(#|\/[/*])/.test(source)) return "JSON has no comments. Remove this line."
+  if (text.startsWith("```")) return "Remove the lines of backticks around the JSON."
+  if (/:\s*-?(NaN|Infinity)/.test(source)) return "JSON has no NaN or Infinity. Write null, or put the word in quotes."
+  if (/,\s*[}\]]/.test(source)) return "JSON allows no comma before a closing bracket."
+  return /^[[{"]/.test(text) ? undefined : "If the file is not JSON, say what it is with --format."
+}
+
 const malformed = (file: string, { line, text }: Piece, { message }: SyntaxError): InputError => {
   const position = /at position (\d+)/.exec(message)?.[1]
   const before = text.slice(0, Number(position ?? 0)).trimEnd()
@@ -19,13 +36,17 @@ const malformed = (file: string, { line, text }: Piece, { message }: SyntaxError
   return new InputError({
     place: { file, line: line + before.split("\n").length - 1, source: Words.printable(source) },
     problem: `this is not valid JSON: ${Words.printable(cause.replace(/^./, (first) => first.toLowerCase()))}`,
-    advice: /^[[{"]/.test(text) ? undefined : "If the file is not JSON, say what it is with --format.",
+    advice: adviceOn(text, source),
   })
 }
 
+/** The field of `item` that holds what look like items themselves. */
+const listIn = (item: Row["item"]): string | undefined =>
+  Object.keys(item).find((name) => Array.isArray(item[name]) && Predicate.isRecord(item[name][0]))
+
 const lacking = (file: string, { item, line }: Row, { name, place }: Wanted): InputError => {
   const names = Object.keys(item)
-  const list = names.find((other) => Array.isArray(item[other]) && Predicate.isRecord(item[other][0]))
+  const list = listIn(item)
   return new InputError({
     place: { file, line },
     problem: `this item has no field "${name}"`,
@@ -57,7 +78,11 @@ const respell = (file: string, row: Row, wanted: ReadonlyArray<Wanted>): void =>
 }
 
 /** Only `mayBeArray` makes the elements of an array the items. Otherwise each value at the top is one. */
-export const read = ({ all, head, name }: Text, mayBeArray: boolean, wanted: ReadonlyArray<Wanted>): Source => {
+export const read = (
+  { all, head, isShort, name }: Text,
+  mayBeArray: boolean,
+  wanted: ReadonlyArray<Wanted>,
+): Source => {
   const parse = (piece: Piece): unknown => {
     try {
       return Json.parse(piece.text)
@@ -74,5 +99,8 @@ export const read = ({ all, head, name }: Text, mayBeArray: boolean, wanted: Rea
       emit(row)
     }),
   )
-  return { name, rows, notes: [] }
+  const whole = isShort && /^\s*\{/.test(head) ? parseOrNothing(head) : undefined
+  const list = Predicate.isRecord(whole) && wanted.length === 0 ? listIn(whole) : undefined
+  const note = `read one item; if the items are in its field "${Columns.shown(list ?? "")}", save that array on its own`
+  return { name, rows, notes: list === undefined ? [] : [note] }
 }

@@ -5,6 +5,7 @@ import * as Stream from "effect/Stream"
 import { InputError } from "../text/InputError.js"
 import * as Words from "../text/Words.js"
 import * as Columns from "./Columns.js"
+import { refuseTotal, units } from "./extraRows.js"
 import { type Cells, filled, type Header, isFilled } from "./Header.js"
 import * as Scanner from "./Scanner.js"
 import type { Row, Source, Wanted } from "./Source.js"
@@ -62,11 +63,12 @@ const fieldsOf = (
   const taken = new Set(names)
   const uses = new Map<string, number>()
   const distinct = (name: string): string => {
+    const isSecond = uses.get(name) === 1
     let count = (uses.get(name) ?? 0) + 1
     while (count > 1 && taken.has(`${name}_${count}`)) count++
     uses.set(name, count)
     if (count === 1) return name
-    if (count === 2) notes.push(`read the second column named "${Columns.shown(name)}" as "${Columns.shown(name)}_2"`)
+    if (isSecond) notes.push(`read a second column named "${Columns.shown(name)}" as "${Columns.shown(name)}_${count}"`)
     return `${name}_${count}`
   }
   return names.flatMap((name, index) =>
@@ -110,11 +112,11 @@ export const read = (options: Options): Effect.Effect<Source, InputError> =>
       fields.length > 1 && fields.every(([, index]) => cells[index] === header.row.cells[index])
     const isItem = (row: Cells): boolean => row.line > header.row.line && !repeatsHeader(row)
 
-    const rows = Stream.chunks(options.rows).pipe(
+    const rows = Stream.chunks(refuseTotal(name, Stream.filter(options.rows, isItem))).pipe(
       Stream.mapConcatChunk(Chunk.chunksOf(Math.ceil(cellsInChunk / names.length))),
-      Stream.flatMap((chunk) => Scanner.attempt(() => Chunk.toReadonlyArray(chunk).filter(isItem).map(itemOf))),
+      Stream.flatMap((chunk) => Scanner.attempt(() => Chunk.toReadonlyArray(chunk).map(itemOf))),
       Stream.map(Chunk.unsafeFromArray),
       Stream.flattenChunks,
     )
-    return { name, rows, notes }
+    return { name, rows, notes: [...notes, ...units(header)] }
   })

@@ -4,6 +4,7 @@ import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { isUtf8 } from "node:buffer"
 import { StringDecoder } from "node:string_decoder"
+import { foreign, marked, unmarkedUtf16, utf8Inside } from "./encodingSigns.js"
 import { InputError } from "./InputError.js"
 import { excerpt, printable } from "./Words.js"
 
@@ -24,30 +25,6 @@ export interface Decoded {
   readonly text: Stream.Stream<string, InputError>
   /** Present if the encoding is a guess. */
   readonly note?: string | undefined
-}
-
-const marks = [
-  ["fffe0000", "utf-32le"],
-  ["0000feff", "utf-32be"],
-  ["efbbbf", "utf-8"],
-  ["fffe", "utf-16le"],
-  ["feff", "utf-16be"],
-] as const
-
-const marked = (head: Buffer): string | undefined =>
-  marks.find(([mark]) => head.toString("hex", 0, 4).startsWith(mark))?.[1]
-
-/** In any language, the delimiters and line ends of UTF-16 have a zero byte, and always on the same side. */
-const unmarkedUtf16 = (head: Buffer): string | undefined => {
-  if (!head.includes(0)) return undefined
-  const pairs = head.subarray(0, head.length & ~1)
-  const plain = (bytes: Buffer): number => {
-    const text = bytes.toString("utf16le")
-    return /[^\P{Cc}\s\x1a]/u.test(text) ? 0 : text.replace(/[^\s -~]/g, "").length
-  }
-  const [little, big] = [plain(pairs), plain(Buffer.from(pairs).swap16())]
-  if (Math.max(little, big) * 100 < pairs.length) return undefined
-  return little >= big ? "utf-16le" : "utf-16be"
 }
 
 /** Moves a UTF-8 sequence that a chunk's end may have cut to the next chunk. */
@@ -85,13 +62,15 @@ interface Decoder {
 const decodeWith = (bytes: Bytes, make: () => Decoder): Stream.Stream<string, InputError> =>
   Stream.suspend(() => {
     const decoder = make()
-    const rest = Stream.sync(() => decoder.end() ?? "")
-    return tidy(
-      Stream.concat(
-        Stream.map(bytes, (chunk) => decoder.write(chunk)),
-        rest,
-      ),
-    )
+    let half = ""
+    const write = (chunk: Buffer): string => {
+      // A decoder may stop between the two halves of a character.
+      const text = half + decoder.write(chunk)
+      half = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : ""
+      return text.slice(0, text.length - half.length)
+    }
+    const rest = Stream.sync(() => half + (decoder.end() ?? ""))
+    return tidy(Stream.concat(Stream.map(bytes, write), rest))
   })
 
 const utf8 = (): Decoder => new StringDecoder("utf8")
@@ -130,17 +109,6 @@ const find = (
     ),
   )
 
-/** What other encodings look like when they are read as Windows-1252, and Western text does not. */
-const foreign = new RegExp(
-  [
-    "\ufffd", // a byte with no meaning
-    "[ÂÃÄÅ][¡-¿ŒœŠšŸŽžƒ‚„†‡ˆ‰‹›˜™€]|â[€‚„]|ðŸ", // UTF-8
-    "[^\\0-\\x7f\\xa0–—…•·«»“”‘’„]{4}", // a script that is not Latin
-    "[a-z][ŠŒŽŸÀ-ÖØ-Þ](?![A-Z])", // Mac OS: a capital inside a word
-    "[a-z][‚ƒ„†‡ˆ‰‹›˜¡¢£¤¥¦§¨¯±³¹¼¾¿”][a-z]", // DOS, Central Europe: a sign inside a word
-  ].join("|"),
-)
-
 /** Reads all of `bytes` to settle the encoding: the only byte that tells may be the last. */
 export const decode = (bytes: Bytes, { advice, encoding, file }: Options): Effect.Effect<Decoded, InputError> =>
   Effect.gen(function* () {
@@ -151,15 +119,13 @@ export const decode = (bytes: Bytes, { advice, encoding, file }: Options): Effec
 
     const refuse = (line: number | undefined, problem: string): InputError =>
       new InputError({ place: { file, line }, problem, advice })
-    const binary = (line?: number): InputError =>
-      new InputError({ place: { file, line }, problem: "this is not a text file: it holds zero bytes" })
-    if (known === undefined && head.includes(0)) return yield* binary()
 
     if (known === undefined || known === "utf-8") {
       const flawed = yield* Stream.runHead(Stream.filter(uncut(bytes), (chunk) => !isUtf8(chunk) || chunk.includes(0)))
       const text = decodeWith(bytes, utf8)
       if (Option.isNone(flawed)) return { text }
-      if (flawed.value.includes(0)) return yield* binary((yield* find(text, /\0/))?.line)
+      const zero = yield* find(text, /\0/)
+      if (zero) return yield* refuse(zero.line, "this is not a text file: it holds zero bytes")
       if (known) return yield* refuse((yield* find(text, /\ufffd/))?.line, "this line is not valid UTF-8")
     }
 
@@ -169,8 +135,13 @@ export const decode = (bytes: Bytes, { advice, encoding, file }: Options): Effec
       const flaw = yield* find(text, /^utf/i.test(known) ? /[\0\p{Surrogate}]/u : /[\0\ufffd]/)
       return flaw ? yield* refuse(flaw.line, `this line is not valid ${known}`) : { text }
     }
+    const mixed = yield* find(text, utf8Inside)
+    if (mixed) {
+      const flaw = yield* find(decodeWith(bytes, utf8), /\ufffd/)
+      return yield* refuse(flaw?.line, `this line is not valid UTF-8, though line ${mixed.line} seems to hold some`)
+    }
     const odd = yield* find(text, foreign)
-    if (odd) return yield* refuse(odd.line, "the encoding is unclear: not all is UTF-8, and this is not Windows-1252")
+    if (odd) return yield* refuse(odd.line, "the encoding is unclear: this is neither UTF-8 nor Windows-1252")
     const first = yield* find(text, /[^\0-\x7f]/)
     return { text, note: `read as Windows-1252, which gives "${first?.word}" on line ${first?.line}` }
   })
