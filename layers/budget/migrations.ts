@@ -20,25 +20,28 @@ const first: Migration = (sql) =>
       requests INTEGER NOT NULL DEFAULT 1
     )`
     yield* sql`CREATE INDEX bide_grants_in_order ON bide_grants (name, at)`
-    // A function, so that no client can freeze while it holds the lock.
+    // Grants what fits of `wanted`. If a window is then full, `wait` says when to ask again. It is a function, so that
+    // no client can freeze while it holds the lock.
     yield* sql`CREATE FUNCTION bide_take(
-      rate TEXT, windows JSONB, wanted INTEGER, lease FLOAT8, OUT ids BIGINT[], OUT wait FLOAT8
+      rate TEXT, limits BIGINT[], spans FLOAT8[], wanted INTEGER, lease FLOAT8, OUT ids BIGINT[], OUT wait FLOAT8
     ) LANGUAGE plpgsql AS $$
-      DECLARE now FLOAT8; span RECORD; used BIGINT; room BIGINT := wanted;
+      DECLARE now FLOAT8; free BIGINT[]; room BIGINT := wanted;
       BEGIN
         PERFORM pg_advisory_xact_lock(hashtext('bide_take'), hashtext(rate));
         now := bide_now();
-        FOR span IN SELECT * FROM jsonb_to_recordset(windows) AS w ("limit" BIGINT, millis FLOAT8) LOOP
-          SELECT COALESCE(sum(requests), 0) INTO used FROM bide_grants WHERE name = rate AND at > now - span.millis;
-          room := LEAST(room, GREATEST(span.limit - used, 0));
-          -- Those still out may be answered at any moment, so they count from now at the earliest.
-          IF used + room >= span.limit THEN
-            wait := GREATEST(wait, span.millis - now + LEAST(now, (
-              SELECT at FROM (
-                SELECT at, sum(requests) OVER (ORDER BY at) AS through
-                FROM bide_grants WHERE name = rate AND at > now - span.millis ORDER BY at
-              ) aging WHERE through > used - span.limit LIMIT 1)));
-          END IF;
+        FOR i IN 1..cardinality(limits) LOOP
+          free[i] := limits[i] - (
+            SELECT COALESCE(sum(requests), 0) FROM bide_grants WHERE name = rate AND at > now - spans[i]);
+          room := LEAST(room, GREATEST(free[i], 0));
+        END LOOP;
+        FOR i IN 1..cardinality(limits) LOOP
+          CONTINUE WHEN free[i] > room;
+          -- Grants that are still out may be answered at any moment, so they age from now at the earliest.
+          wait := GREATEST(wait, spans[i] - now + LEAST(now, (
+            SELECT at FROM (
+              SELECT at, sum(requests) OVER (ORDER BY at) AS through
+              FROM bide_grants WHERE name = rate AND at > now - spans[i] ORDER BY at
+            ) aging WHERE through > -free[i] LIMIT 1)));
         END LOOP;
         WITH granted AS (
           INSERT INTO bide_grants (name, at) SELECT rate, now + lease FROM generate_series(1, room) RETURNING id

@@ -50,6 +50,7 @@ export const sharedSource = (
 ): Effect.Effect<Source, never, Scope.Scope> =>
   Effect.gen(function* () {
     const clock = yield* Effect.clock
+    const limits = windows.map(({ limit }) => limit)
     const spans = windows.map(({ millis }) => millis)
     const shortest = Math.min(...spans)
     const grants = yield* sharedGrants(database, Math.min(100, Math.max(1, shortest / 4)))
@@ -64,7 +65,7 @@ export const sharedSource = (
       return Effect.map(
         sql<{ ids: Array<string>; wait: number | null; news: News }>`
           SELECT ids, wait, ${pauses.column(sql)} AS news
-          FROM bide_take(${name}, ${JSON.stringify(windows)}, ${waiters.size}, ${lease})`,
+          FROM bide_take(${name}, ${limits}, ${spans}, ${waiters.size}, ${lease})`,
         ([row]) => ({ ...row!, askedAt }),
       )
     })

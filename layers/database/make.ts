@@ -112,10 +112,11 @@ export const make = (
       })
 
     const warn = warner()
-    const start = Effect.tap(driver.connect, (sql) =>
-      options.migrations ? migrate(sql, "app", options.migrations) : Effect.void,
+    const start = driver.connect.pipe(
+      Effect.tap((sql) => (options.migrations ? migrate(sql, "app", options.migrations) : Effect.void)),
+      Effect.tapError(warn),
     )
-    const { await: client } = yield* Readiness.make(Effect.tapError(start, warn), {
+    const { await: client } = yield* Readiness.make(start, {
       schedule: options.schedule ?? Schedule.upTo(reconnect, "1 minute"),
       while: isPassing,
     })

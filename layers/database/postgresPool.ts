@@ -19,7 +19,7 @@ export const postgresPool = (url: string, config: PoolConfig): Effect.Effect<Poo
             keepAliveInitialDelayMillis: 10_000,
             connectionTimeoutMillis: 10_000,
             // A process that freezes inside a transaction must not hold its locks against the others.
-            idle_in_transaction_session_timeout: 5000,
+            idle_in_transaction_session_timeout: 10_000,
             ...config,
           })
             .on("error", ignore)

@@ -67,6 +67,13 @@ export const budget: ReadonlyArray<Case<Budget>> = [
     }),
   ),
 
+  budgetCase("waits for a long window only when that is full", (open) =>
+    Effect.gen(function* () {
+      const short = { limit: 1, millis: 20 }
+      keepsTo(short, yield* together(4, request(yield* open({ rate: [{ limit: 4, millis: hour }, short] }))))
+    }),
+  ),
+
   budgetCase("counts a request from its answer, since it may have been slow to arrive", (open) =>
     Effect.gen(function* () {
       const meter = yield* open({ rate: [{ limit: 1, millis: 100 }] })
