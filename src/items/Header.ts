@@ -63,7 +63,9 @@ export const find = (sample: ReadonlyArray<Cells>, wanted: ReadonlyArray<Wanted>
     const isUnderSpans =
       !cells.some(isNumber) &&
       below.slice(0, 1).some((next) => filled(next).some(isNumber)) &&
-      above.some((title) => row.cells.some((cell, at) => at > 0 && isFilled(cell) && !isFilled(title.cells[at])))
+      above.some((title) =>
+        row.cells.some((cell, at) => at > 0 && at < title.cells.length && isFilled(cell) && !isFilled(title.cells[at])),
+      )
     const widestTitle = isSetOff(header) || isUnderSpans ? cells.length - 1 : cells.length / 2
     return (
       above.length > 0 &&

@@ -58,22 +58,44 @@ const lacking = (file: string, { item, line }: Row, { name, place }: Wanted): In
   })
 }
 
-/** Gives the fields of `row` the job file's spelling. */
-const respell = (file: string, row: Row, wanted: ReadonlyArray<Wanted>): void => {
-  const { item, line } = row
+type Renaming = ReadonlyArray<readonly [to: string, from: string]>
+
+/** Each field's name in the job file's spelling, and its name in `row`. Nothing if they are the same throughout. */
+const spellings = (file: string, row: Row, wanted: ReadonlyArray<Wanted>): Renaming | undefined => {
+  const names = Object.keys(row.item)
+  const used = new Map<string, Array<string>>()
   for (const column of wanted) {
-    if (Object.hasOwn(item, column.name)) continue
-    const names = Object.keys(item)
     const found = Columns.matches(column.name, names).map((index) => names[index]!)
-    if (found.some((name) => item[name] !== item[found[0]!])) {
-      const problem = `the fields ${Columns.listed(found)} could each be "${column.name}"`
-      throw new InputError({ place: { file, line }, problem, advice: "Spell the name as one of them in the job file." })
+    if (found.length > 1) {
+      throw new InputError({
+        place: { file, line: row.line },
+        problem: `the fields ${Columns.listed(found)} could each be "${column.name}"`,
+        advice: "Spell the name as one of them in the job file.",
+      })
     }
     const [name] = found
-    if (name !== undefined) {
-      Columns.set(item, column.name, item[name])
-      if (!wanted.some((other) => other.name === name)) delete item[name]
-    } else if (column.required) throw lacking(file, row, column)
+    if (name !== undefined) used.set(name, [...(used.get(name) ?? []), column.name])
+    else if (column.required) throw lacking(file, row, column)
+  }
+  const renaming = names.flatMap((from) => (used.get(from) ?? [from]).map((to) => [to, from] as const))
+  return renaming.some(([to, from]) => to !== from) ? renaming : undefined
+}
+
+/** Matching names is slow, and most rows have the same ones as the row before. */
+const respeller = (file: string, wanted: ReadonlyArray<Wanted>): ((row: Row) => Row) => {
+  let known: ReadonlyArray<string> | undefined
+  let renaming: Renaming | undefined
+  return (row) => {
+    if (wanted.every(({ name }) => Object.hasOwn(row.item, name))) return row
+    const names = Object.keys(row.item)
+    if (names.length !== known?.length || known.some((name, at) => name !== names[at])) {
+      renaming = spellings(file, row, wanted)
+      known = names
+    }
+    if (renaming === undefined) return row
+    const item: Row["item"] = {}
+    for (const [to, from] of renaming) Columns.set(item, to, row.item[from])
+    return { item, line: row.line }
   }
 }
 
@@ -90,13 +112,12 @@ export const read = (
       throw error instanceof SyntaxError ? malformed(name, piece, error) : error
     }
   }
+  const respell = respeller(name, wanted)
   const split = splitJson(name, mayBeArray && /^\s*\[/.test(head))
   const rows = Scanner.run<Row>(all, (emit) =>
     split((piece) => {
       const value = parse(piece)
-      const row = { item: Predicate.isRecord(value) ? value : { value }, line: piece.line }
-      respell(name, row, wanted)
-      emit(row)
+      emit(respell({ item: Predicate.isRecord(value) ? value : { value }, line: piece.line }))
     }),
   )
   const whole = isShort && /^\s*\{/.test(head) ? parseOrNothing(head) : undefined

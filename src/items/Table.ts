@@ -36,6 +36,8 @@ export interface Options {
 /** Short rows are filled up, so a chunk of them under a wide header could outgrow the memory. */
 const cellsInChunk = 200_000
 
+const isRowNumber = (cell = ""): boolean => /^(0|[1-9]\d*)$/.test(cell)
+
 /** The name and the position of each field of an item. */
 const fieldsOf = (
   { header, hint = "", name: file, wanted }: Options,
@@ -89,7 +91,7 @@ export const read = (options: Options): Effect.Effect<Source, InputError> =>
 
     // Data frames save their index like this. It changes when rows are sorted, and would change the keys.
     const isIndexed =
-      names[0] === "" && header.below.length > 0 && header.below.every(({ cells }) => /^\d+$/.test(cells[0] ?? ""))
+      names[0] === "" && header.below.length > 0 && header.below.every(({ cells }) => isRowNumber(cells[0]))
     if (isIndexed) notes.push("left out the first column, which has no name and holds row numbers")
     const hasGaps = names.includes("")
 
@@ -99,7 +101,7 @@ export const read = (options: Options): Effect.Effect<Source, InputError> =>
       for (const [field, index] of fields) Columns.set(item, field, row.cells[index] ?? "")
       if (hasGaps || row.cells.length > names.length) {
         row.cells.forEach((cell, index) => {
-          if (names[index] || !isFilled(cell) || (isIndexed && index === 0)) return
+          if (names[index] || !isFilled(cell) || (isIndexed && index === 0 && isRowNumber(cell))) return
           let field = `column_${index + 1}`
           while (field in item) field += "_"
           item[field] = cell

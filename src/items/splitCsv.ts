@@ -1,5 +1,5 @@
 /**
- * Splits delimited text into cells. csv-parse takes several times as long, and cannot both allow a stray quote and
+ * Splits delimited text into cells. csv-parse takes over twice as long, and cannot both allow a stray quote and
  * report an unclosed one; the tests compare the two on well-formed files.
  */
 import { InputError } from "../text/InputError.js"
@@ -35,7 +35,7 @@ export const splitCsv =
     let rowLine = 0
     let rowLength = 0
     /** The earlier lines of a quoted cell that is still open. */
-    let open: Array<string> | undefined
+    let open: { joined: string; readonly recent: Array<string> } | undefined
     let openLine = 0
 
     const flaw = (problem: string): InputError =>
@@ -61,13 +61,15 @@ export const splitCsv =
       }
       const close = closingQuote(text, inside)
       if (close < 0) {
-        ;(open ??= []).push(text.slice(inside))
+        open ??= { joined: "", recent: [] }
+        // Millions of short lines, kept one by one, would take many times their size.
+        if (open.recent.push(text.slice(inside), "\n") > 2000) open.joined += open.recent.splice(0).join("")
         return -1
       }
       const end = endOfCell(text, close + 1)
       if (end === close + 1 || !isFilled(text.slice(close + 1, end))) {
         const last = text.slice(inside, close)
-        const quoted = open ? `${open.join("\n")}\n${last}` : last
+        const quoted = open ? open.joined + open.recent.join("") + last : last
         cells.push(quoted.includes('""') ? quoted.replaceAll('""', '"') : quoted)
         open = undefined
       } else if (open) throw unclosed()

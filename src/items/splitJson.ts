@@ -11,6 +11,9 @@ export interface Piece {
 const [lineFeed, quote, comma, backslash] = [10, 34, 44, 92]
 const [openArray, closeArray, openObject, closeObject] = [91, 93, 123, 125]
 
+/** Each takes some 30 times the size of `{},` in memory. */
+const maxParts = 1_000_000
+
 /** A piece may be malformed: only its end is looked for, and parsing it tells the rest. */
 export const splitJson =
   (file: string, isArray: boolean): Scanner.Scanner<Piece> =>
@@ -20,6 +23,7 @@ export const splitJson =
     let startLine = 1
     let held = ""
     let depth = 0
+    let parts = 0
     let quoted = false
     let escaped = false
 
@@ -49,6 +53,8 @@ export const splitJson =
           else if (code === quote) quoted = false
         } else if (code === quote) quoted = true
         else if (code === openObject || code === openArray) {
+          if (++parts > maxParts)
+            throw flaw(startLine, "this item has more than the limit of 1,000,000 arrays and objects")
           if (++depth > Json.maxDepth) {
             const advice = line > startLine ? "Perhaps a bracket in it is never closed." : undefined
             throw flaw(startLine, `this item nests deeper than the limit of ${Json.maxDepth} levels`, advice)
@@ -84,7 +90,7 @@ export const splitJson =
         for (let at = 0; at < text.length;) {
           if (stage === "value") at = inside(text, at)
           else if (outside(text[at]!)) at++
-          else [stage, startLine, depth, quoted, escaped] = ["value", line, 0, false, false]
+          else [stage, startLine, depth, parts, quoted, escaped] = ["value", line, 0, 0, false, false]
         }
       },
       end: () => {

@@ -69,6 +69,7 @@ describe("reads", () => {
         { a: "x", c: "z" },
       ],
     ],
+    "codes in a first column with no name": [",q\n007,a\n", [{ column_1: "007", q: "a" }]],
     "a column named #": [
       "#,q\n1,a\n2,b\n",
       [
@@ -79,6 +80,7 @@ describe("reads", () => {
     "a stray quote": ['a,b\n5" nail,6" nail\n', [{ a: '5" nail', b: '6" nail' }]],
     "a cell that starts with a quotation": ['a,b\n"cats" or "dogs",x\n', [{ a: '"cats" or "dogs"', b: "x" }]],
     "line ends in a cell": ['a,b\r\n"x\r\n\r\ny\rz",1\r\n', [{ a: "x\n\ny\nz", b: "1" }]],
+    "a cell of many lines": [`a\n"${"x\n".repeat(2500)}"`, [{ a: "x\n".repeat(2500) }]],
     "spaces in cells": ["a,b\n x , y\n", [{ a: " x ", b: " y" }]],
     "a short row": ["a,b,c\n1,2\n", [{ a: "1", b: "2", c: "" }]],
     "decimal commas": ["a;b\n1,5;2,5\n", [{ a: "1,5", b: "2,5" }]],
@@ -139,6 +141,7 @@ describe("refuses", () => {
   const cases: Record<string, readonly [string, RegExp, Options?]> = {
     "too many cells": ["id,q\n1,a\n2,b,c\n", /^items.csv:3: this row has 3 cells, but the header has 2\n 3 \| 2,b,c\n/],
     "too many cells in every row": ["id,q\na,b,c\nd,e,f\n", /^items.csv:2: this row has 3 cells/],
+    "too many cells in rows that could be a header": ["id,q\na,b,c\n1,2,3\n", /^items.csv:2: this row has 3 cells/],
     "an empty cell that was pushed out": ["id,q,n\n1,a,\n2,Doe, Jo,\n", /^items.csv:3: this row has 4 cells/],
     "commas in one column": ["q\na, b\n", /^items.csv:2: .*--delimiter none/s, { needs: ["q"] }],
     "an unclosed quote": ['id,q\n1,a\n2,"b\n3,c\n', /^items.csv:3: a quote opens on this line and is never closed/],

@@ -96,7 +96,7 @@ it.scoped("streams a long file in chunks that are large but bounded, again and a
   Effect.gen(function* () {
     const lines = Array.from({ length: 60_000 }, (_, n) => `${n},"é€😀\r\n${n}"\r\n`)
     const { rows } = yield* Items.open(yield* saved("items.csv", `id,q\r\n${lines.join("")}`))
-    for (const _pass of [1, 2]) {
+    for (let pass = 0; pass < 2; pass++) {
       const chunks = Chunk.toArray(yield* Stream.runCollect(Stream.chunks(rows)))
       const all = chunks.flatMap(Chunk.toArray)
       expect(all).toHaveLength(60_000)

@@ -87,6 +87,7 @@ describe("refuses", () => {
     NaN: ['{"a":NaN}', /^i.json:1: .*JSON has no NaN/s],
     "what is not JSON": ["id,q\n", /^i.json:1: .*--format/s],
     "deep nesting": [`{}\n${"[".repeat(100_000)}`, /^i.json:2: .*limit of 200 levels/],
+    "an item of very many parts": [`[[${"{},".repeat(1_000_000)}{}]]`, /^i.json:1: .*1,000,000 arrays and objects/],
     "a long item": [`{}\n"${"x".repeat(2 ** 24)}"`, /^i.json:2: .*limit of 16 MB/],
   }
   for (const [what, [content, message, options]] of Object.entries(cases)) {

@@ -56,7 +56,8 @@ const stringsOf = (zip: Zip, part: string): Effect.Effect<ReadonlyArray<string>,
       open,
       close: (name, text) => {
         if (name !== "si") return close(name, text)
-        if (strings.push(take()) <= 4_000_000) return
+        // A copy, since a slice would keep all the XML around it alive.
+        if (strings.push(Buffer.from(take()).toString()) <= 4_000_000) return
         const problem = "the workbook has more than the limit of 4,000,000 different texts"
         throw new InputError({ place: { file: zip.name }, problem, advice: "Save the sheet as CSV." })
       },
