@@ -49,7 +49,7 @@ it("Line lets its lanes take turns", () => {
   expect(order).toEqual(["a1", "a2", "b1", "a3", "b2", "a4"])
 })
 
-it.each([
+it.each<readonly [string, number | undefined]>([
   ["500ms", 500],
   [" 30 Seconds ", 30_000],
   ["1.5h", 5_400_000],
@@ -57,7 +57,7 @@ it.each([
   ...["", "30", "-1s", "1 fortnight", "1s x"].map((text) => [text, undefined] as const),
 ])("reads the duration %j as %s", (text, millis) => expect(parseDuration(text)).toBe(millis))
 
-it.each([
+it.each<readonly [string, object | undefined]>([
   ["10/s", { limit: 10, millis: 1000 }],
   ["20,000 per 5 minutes", { limit: 20_000, millis: 300_000 }],
   ["100 requests/min", { limit: 100, millis: 60_000 }],
