@@ -8,7 +8,7 @@
 
 /** A request that was let through. Unless it is refused it counts as accepted, since only refusals are sure to be quick. */
 export interface Pass {
-  readonly at: number
+  at: number
   /** How many refusals had been acted on by then. One from an earlier era is old news. */
   readonly era: number
   accepted: boolean
@@ -20,23 +20,24 @@ interface Limit {
   gap: number
   /** The gap as it was found, before any speeding up. */
   readonly found: number
-  /** Whether it rests on one measurement, and so may be far too slow. */
-  readonly rough: boolean
+  /** Each request speeds up by this share times the number accepted in a row. */
+  readonly eagerness: number
 }
 
 interface Hold {
   /** When the first and the latest of its refused requests were sent. */
   readonly first: number
   latest: number
-  /** The limit that was being kept, if a whole span of it had been accepted. It is then nearly right. */
+  /** The limit that was being kept, if a whole span of it was ever accepted. It is then nearly right. */
   readonly proven: Limit | undefined
   /** By what share the next probe lengthens a proven span. */
   stretch: number
   until: number
 }
 
-/** The spans that probes try, which are those that servers commonly count in. After the last, one a minute. */
-const spans = [10, 50, 200, 500, 1000, 2000, 5000, 15_000, 30_000, 60_000]
+/** The spans that probes try: a little more than those that servers commonly count in. Then one a minute. */
+const spans = [10, 50, 200, 500, 1000, 2000, 5000, 15_000, 30_000, 60_000].map((span) => span * 1.02)
+/** The first probe after a proven limit was refused tries a span this much longer. */
 const firstStretch = 0.25
 /** A probe that is not refused within this long plus so many times the last refusal's delay has got through. */
 const patience = { millis: 50, delays: 3 }
@@ -46,8 +47,10 @@ const leastWindow = { count: 4, millis: 150 }
 const singles = 2
 /** A proven limit that is refused slows by at least this factor, and by at most that, since it may be an outage. */
 const slowing = { least: 1.14, most: 3 }
-/** Each request speeds up by this share times the number accepted in a row, within a bound per round trip and per span. */
-const speeding = { rough: 0.007, fine: 0.00006, perTrip: 0.25, perSpan: 0.7 }
+/** A limit that rests on one measurement may be far too slow. Each correction makes it surer. */
+const eagerness = { first: 0.007, fall: 12, least: 0.00006 }
+/** The most that the speed grows by in a round trip, before a refusal can be heard of, and in a span. */
+const speeding = { perTrip: 0.25, perSpan: 1 }
 /** At this gap the limit is dropped. */
 const leastGap = 0.1
 /** Slowing down is in vain if so many times running it brings fewer than so many acceptances. */
@@ -55,7 +58,7 @@ const inVain = { times: 4, accepted: 30 }
 /** The largest window that can be found. */
 const remembered = 5000
 
-const spanAfter = (millis: number): number => spans.find((span) => span > millis * 1.02) ?? millis + spans.at(-1)!
+const spanAfter = (millis: number): number => spans.find((span) => span > millis + 1) ?? millis + spans.at(-1)!
 
 export class Throttle {
   /** Oldest first, without those refused. */
@@ -106,9 +109,14 @@ export class Throttle {
     if (this.passes.push(pass) > 2 * remembered) this.passes.splice(0, remembered)
     if (this.hold || this.probeNext || this.opensWindow()) this.probe = pass
     this.probeNext = false
-    if (this.limit && !this.hold) this.speedUp(this.limit)
     this.run++
+    if (this.limit && !this.hold) this.speedUp(this.limit)
     return pass
+  }
+
+  /** Connecting can take longer than a server's window, so a request counts from when it really left. */
+  left(pass: Pass, now: number): void {
+    pass.at = now
   }
 
   accept(pass: Pass): void {
@@ -126,7 +134,7 @@ export class Throttle {
     this.era++
     this.probe = undefined
 
-    const proven = limit && this.run >= limit.count ? limit : undefined
+    const proven = limit && (this.run >= limit.count || limit.eagerness < eagerness.first) ? limit : undefined
     const hold = (this.hold ??= { first: pass.at, latest: pass.at, proven, stretch: firstStretch, until: now })
     const kept = hold.proven ? hold.proven.count * hold.proven.gap : 0
     const tried = kept + pass.at - hold.first
@@ -145,10 +153,11 @@ export class Throttle {
     return this.run % limit.count < singles
   }
 
+  /** Once a span, so that the requests which open a window test the speed of all that follow. */
   private speedUp(limit: Limit): void {
-    if (this.run < limit.count) return
-    const most = Math.min(speeding.perTrip * Math.min(1, limit.gap / this.delay), speeding.perSpan / limit.count)
-    limit.gap /= 1 + Math.min(most, this.run * (limit.rough ? speeding.rough : speeding.fine))
+    if (this.run % limit.count !== 0) return
+    const most = Math.min(speeding.perTrip * Math.min(1, limit.gap / this.delay) * limit.count, speeding.perSpan)
+    limit.gap /= 1 + Math.min(most, limit.eagerness * this.run * limit.count)
     if (limit.gap < leastGap) this.limit = undefined
   }
 
@@ -173,7 +182,7 @@ export class Throttle {
   private measured(hold: Hold, freeAt: number): Limit {
     const { count, gap } = this.densest(hold, freeAt)
     const isWindow = count >= leastWindow.count && count * gap >= leastWindow.millis
-    return { count: isWindow ? count : 1, gap, found: gap, rough: true }
+    return { count: isWindow ? count : 1, gap, found: gap, eagerness: eagerness.first }
   }
 
   private corrected(limit: Limit, hold: Hold, freeAt: number): Limit {
@@ -183,7 +192,12 @@ export class Throttle {
         ? this.densest(hold, Math.max(Math.min(freeAt, hold.latest + limit.gap), freeAt - this.delay)).gap
         : (freeAt - (this.passes.at(-1 - limit.count)?.at ?? freeAt)) / limit.count
     const gap = Math.min(Math.max(seen, limit.gap * slowing.least), limit.found * slowing.most)
-    return { count: limit.count, gap, found: gap, rough: false }
+    return {
+      count: limit.count,
+      gap,
+      found: gap,
+      eagerness: Math.max(eagerness.least, limit.eagerness / eagerness.fall),
+    }
   }
 
   /** Of the stretches that begin in the run and last until `end`, the fullest. That is the one the server objected to. */

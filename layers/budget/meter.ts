@@ -181,6 +181,7 @@ export const makeMeter = (
         renew,
         sent: () => {
           counts.requests++
+          server.throttle.left(pass, steady(clock))
           if (want.retry) counts.retries++
           held.rate?.sent()
           held.submitRate?.sent()

@@ -1,137 +1,193 @@
-/** A seeded simulation of a batch on virtual time, which compares ways of placing polls. */
-import * as Learner from "../../src/engine/learning/Learner.js"
+/** Runs the real engine on virtual time, and compares `every: auto` with other cadences that have the same lag. */
+import * as Clock from "effect/Clock"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Scheduler from "effect/Scheduler"
+import * as Schema from "effect/Schema"
+import * as Store from "../../layers/Store.js"
+import { Heap } from "../../patterns/internal/Heap.js"
+import * as Batch from "../../src/engine/Batch.js"
+import * as Operation from "../../src/engine/Operation.js"
 
-export type Cadence = Pick<Learner.Learner, "next" | "observe">
-
-/** Draws the duration of the `index`th job, in milliseconds. */
-export type Times = (random: () => number, index: number) => number
-
-export interface Batch {
-  readonly times: Times
-  readonly seed?: number
-  readonly items?: number
-  /** How many jobs run at a time. */
-  readonly jobs?: number
-  /** Requests a second. Submits, polls and downloads wait their turn in one queue. */
-  readonly rate?: number
-  /** The longest gap between polls. */
-  readonly max?: number
-}
-
-export interface Run {
-  /** Polls per job. */
-  readonly polls: number
-  /** The mean time from a job's end to the poll that sees it, as a share of the mean job time. */
-  readonly lag: number
-  readonly elapsed: number
-}
-
-export interface Row {
-  readonly times: string
-  readonly learned: number
-  readonly fixed: number
-  readonly backoff: number
-  readonly lag: number
-}
-
-/** The Park-Miller generator: numbers strictly between 0 and 1. */
-const seeded = (seed: number) => {
-  let state = 1 + ((seed * 1_000_003 + 12_345) % 2_147_483_646)
-  return () => (state = (state * 48_271) % 2_147_483_647) / 2_147_483_647
-}
+/** Draws a job's duration in milliseconds, from numbers strictly between 0 and 1. */
+export type Shape = (random: () => number) => number
 
 export const logNormal =
-  (median: number, sigma: number): Times =>
+  (median: number, sigma: number): Shape =>
   (random) =>
     median * Math.exp(sigma * Math.sqrt(-2 * Math.log(random())) * Math.cos(2 * Math.PI * random()))
 
 /** Seven jobs in ten take about `usual`, and the rest six times as long. */
 export const twoPeaks =
-  (usual: number): Times =>
-  (random, index) =>
-    logNormal(random() < 0.7 ? usual : 6 * usual, 0.1)(random, index)
+  (usual: number): Shape =>
+  (random) =>
+    logNormal(random() < 0.7 ? usual : 6 * usual, 0.1)(random)
 
-export const simulate = (cadence: Cadence, batch: Batch): Run => {
-  const { items = 1200, jobs = 150, max = Infinity, rate = Infinity, seed = 1, times } = batch
+/** The Park-Miller generator. */
+export const seeded = (seed: number): (() => number) => {
+  let state = 1 + ((seed * 1_000_003 + 12_345) % 2_147_483_646)
+  return () => (state = (state * 48_271) % 2_147_483_647) / 2_147_483_647
+}
+
+export const draw = (shape: Shape, seed: number, length = 1200): Array<number> => {
   const random = seeded(seed)
-  const agenda: Array<{ readonly at: number; readonly run: () => void }> = []
-  let [now, nextTurn, pressure, started, polls, lag, work] = [0, 0, 0, 0, 0, 0, 0]
+  return Array.from({ length }, () => shape(random))
+}
 
-  const schedule = (at: number, run: () => void) =>
-    agenda.splice(agenda.findLastIndex((event) => event.at > at) + 1, 0, { at, run })
+const sum = (values: ReadonlyArray<number>) => values.reduce((total, value) => total + value, 0)
 
-  const request = (answered: () => void) => {
-    const turn = Math.max(now, nextTurn)
-    nextTurn = turn + 1000 / rate
-    pressure += (Number(turn > now) - pressure) / 32
-    schedule(turn, answered)
+/** Runs an effect that waits for nothing but its clock. `TestClock` spends real milliseconds on each timer. */
+export const runVirtually = <A, E>(effect: Effect.Effect<A, E>): A => {
+  const timers = new Heap<() => void>()
+  const scheduler = new Scheduler.SyncScheduler()
+  let now = 0
+  const nanos = () => BigInt(now) * 1_000_000n
+  const clock: Clock.Clock = {
+    [Clock.ClockTypeId]: Clock.ClockTypeId,
+    unsafeCurrentTimeMillis: () => now,
+    unsafeCurrentTimeNanos: nanos,
+    currentTimeMillis: Effect.sync(() => now),
+    currentTimeNanos: Effect.sync(nanos),
+    sleep: (duration) =>
+      Effect.async((resume) => timers.push(now + Math.ceil(Duration.toMillis(duration)), () => resume(Effect.void))),
   }
+  const fiber = Effect.runFork(Effect.withClock(effect, clock), { scheduler })
+  while (true) {
+    scheduler.flush()
+    scheduler.deferred = false
+    const exit = fiber.unsafePoll()
+    if (exit) return Exit.isSuccess(exit) ? exit.value : Effect.runSync(Effect.orDie(exit))
+    now = timers.earliest
+    timers.pop()!()
+  }
+}
 
-  const submit = () => {
-    if (started === items) return
-    const duration = times(random, started++)
-    const luck = random()
-    work += duration
-    request(() => {
-      const born = now
-      const wait = (from: number) =>
-        schedule(born + Math.min(from + max, cadence.next(from, pressure, luck)), () => request(() => poll(from)))
-      const poll = (from: number) => {
-        const age = now - born
-        polls++
-        cadence.observe(from, age, age >= duration)
-        if (age < duration) return wait(age)
-        lag += age - duration
-        request(submit)
-      }
-      wait(0)
+export interface Figures {
+  /** Polls per job. */
+  readonly polls: number
+  /** The mean time from a job's end to the poll that sees it, as a share of the mean job time. */
+  readonly lag: number
+  /** When the first and the last result came. */
+  readonly firstResult: number
+  readonly elapsed: number
+}
+
+/** Runs jobs of these durations, 150 at a time. Each is a submit, its polls and a download. */
+export const runBatch = (durations: ReadonlyArray<number>, options: Batch.Options = {}) =>
+  Effect.gen(function* () {
+    const clock = yield* Effect.clock
+    const now = () => clock.unsafeCurrentTimeMillis()
+    const began = now()
+    const results: Array<number> = []
+    let [polls, lag] = [0, 0]
+    const operation = Operation.make({
+      handle: Schema.Number,
+      submit: (index: number) => Effect.sync(() => now() + durations[index]!),
+      poll: (end) =>
+        Effect.sync(() => {
+          polls++
+          if (now() < end) return Operation.pending()
+          lag += now() - end
+          return Operation.done(end)
+        }),
+      download: () => Effect.sync(() => results.push(now() - began)),
     })
-  }
+    const batch = yield* Batch.start(operation, durations.keys(), { jobs: 150, ...options })
+    yield* batch.await
+    return {
+      polls: polls / results.length,
+      lag: lag / sum(durations),
+      firstResult: results[0]!,
+      elapsed: results.at(-1)!,
+    } satisfies Figures
+  }).pipe(Effect.scoped)
 
-  for (let job = 0; job < jobs; job++) submit()
-  for (let event = agenda.pop(); event; event = agenda.pop()) {
-    now = event.at
-    event.run()
-  }
-  return { polls: polls / items, lag: lag / work, elapsed: now }
-}
+/** The default `max` of ten minutes would decide the polls of jobs that take hours. */
+export const simulate = (durations: ReadonlyArray<number>, options?: Batch.Options): Figures =>
+  runVirtually(
+    Effect.provide(runBatch(durations, { poll: { max: "1 week", deadline: "1 week" }, ...options }), Store.layerMemory),
+  )
 
-/** Polls per job of the cadence in a family that has the given lag. A larger setting must mean more lag. */
-const tuned = (family: (setting: number) => Cadence["next"], lag: number, batch: Batch) => {
+/** Polls per job of a cadence whose setting, from 0 to 1, is tuned to give this lag. */
+const tuned = (durations: ReadonlyArray<number>, lag: number, next: (age: number, setting: number) => number) => {
   let [low, high, polls] = [0, 1, 0]
-  for (let round = 0; round < 10; round++) {
+  for (let round = 0; round < 12; round++) {
     const setting = (low + high) / 2
-    const run = simulate({ next: family(setting), observe: () => {} }, batch)
-    if (run.lag > lag) high = setting
+    let late = 0
+    polls = 0
+    for (const duration of durations) {
+      let age = 0
+      for (; age < duration; polls++) age = next(age, setting)
+      late += age - duration
+    }
+    if (late > lag * sum(durations)) high = setting
     else low = setting
-    polls = run.polls
   }
-  return polls
+  return polls / durations.length
 }
 
-/** One batch under the learner, and under a fixed interval and a backoff from 250 ms that are tuned to its lag. */
-export const compare = (batch: Batch, usual: number): Omit<Row, "times"> => {
-  const { lag, polls } = simulate(Learner.make(), batch)
-  // With no rate limit these cadences do not depend on other jobs, and one job at a time is quicker to simulate.
-  const alone = { ...batch, jobs: 1 }
-  return {
-    learned: polls,
-    fixed: tuned((share) => (age) => age + share * usual, lag, alone),
-    backoff: tuned((growth) => (age) => Math.max(250, age * (1 + growth)), lag, alone),
-    lag,
-  }
+export const fixedPolls = (durations: ReadonlyArray<number>, lag: number): number => {
+  const mean = sum(durations) / durations.length
+  return tuned(durations, lag, (age, share) => age + share * mean)
+}
+
+/** Pauses start at 250 ms and grow by a constant factor. */
+const backoffPolls = (durations: ReadonlyArray<number>, lag: number): number =>
+  tuned(durations, lag, (age, growth) => 250 + age * (1 + growth))
+
+export const targets = [
+  { name: "log-normal, sigma 0.25", shape: (usual: number) => logNormal(usual, 0.25), fewer: 1.5 },
+  { name: "two peaks", shape: twoPeaks, fewer: 1.8 },
+  { name: "log-normal, sigma 0.8", shape: (usual: number) => logNormal(usual, 0.8), fewer: 1 / 1.1 },
+]
+export const mostLag = 0.12
+
+interface Row {
+  readonly what: string
+  readonly value: string
+  readonly target: string
+  readonly met: boolean
 }
 
 const median = (values: ReadonlyArray<number>) => values.toSorted((a, b) => a - b)[values.length >> 1]!
+const times = (fewer: number) => (fewer >= 1 ? `${fewer.toFixed(2)}x fewer` : `${(1 / fewer).toFixed(2)}x as many`)
 
-/** Medians over five seeds, for jobs that usually take `usual` milliseconds. */
-export const measure = (usual = 30_000): Array<Row> =>
-  Object.entries({
-    "log-normal, sigma 0.25": logNormal(usual, 0.25),
-    "two peaks": twoPeaks(usual),
-    "log-normal, sigma 0.8": logNormal(usual, 0.8),
-  }).map(([name, times]) => {
-    const runs = [1, 2, 3, 4, 5].map((seed) => compare({ times, seed }, usual))
+const pollRows = (label: string, usual: number, seeds = [1]): Array<Row> =>
+  targets.map(({ fewer, name, shape }) => {
+    const runs = seeds.map((seed) => {
+      const durations = draw(shape(usual), seed)
+      const { lag, polls } = simulate(durations)
+      return { lag, polls, fewer: fixedPolls(durations, lag) / polls, backoff: backoffPolls(durations, lag) }
+    })
     const of = (figure: keyof (typeof runs)[number]) => median(runs.map((run) => run[figure]))
-    return { times: name, learned: of("learned"), fixed: of("fixed"), backoff: of("backoff"), lag: of("lag") }
+    // With jobs as short as its first pause, no backoff has so little lag.
+    const backoff = usual > 1000 ? `; backoff needs ${of("backoff").toFixed(1)}` : ""
+    return {
+      what: `Polls against a fixed interval: ${name}, ${label}`,
+      value: `${times(of("fewer"))} (${of("polls").toFixed(1)} a job at ${(100 * of("lag")).toFixed(1)}% lag${backoff})`,
+      target: `${times(fewer)}, lag under ${100 * mostLag}%`,
+      met: of("fewer") >= fewer && of("lag") < mostLag,
+    }
   })
+
+const rateRows = (): Array<Row> =>
+  targets.map(({ name, shape }) => {
+    const durations = draw(shape(2000), 1)
+    const { elapsed, firstResult } = simulate(durations, { rate: "10/s" })
+    const overFloor = elapsed / ((3 * durations.length * 1000) / 10)
+    return {
+      what: `Time at 10/s over three requests an item: ${name}, 2 s`,
+      value: `${overFloor.toFixed(2)}x (first result after ${((100 * firstResult) / elapsed).toFixed(1)}% of it)`,
+      target: "at most 1.1x, first result within 5%",
+      met: overFloor <= 1.1 && firstResult <= 0.05 * elapsed,
+    }
+  })
+
+/** Batches of 1,200 jobs, from a standing start. Figures over several seeds are medians. */
+export const measure = async (): Promise<ReadonlyArray<Row>> => [
+  ...pollRows("300 ms", 300),
+  ...pollRows("30 s", 30_000, [1, 2, 3]),
+  ...pollRows("2 h", 7_200_000),
+  ...rateRows(),
+]
