@@ -28,7 +28,7 @@ interface Hold {
   /** When the first and the latest of its refused requests were sent. */
   readonly first: number
   latest: number
-  /** The limit that was being kept, if a whole span of it was ever accepted. It is then nearly right. */
+  /** The limit that was being kept, if it has proved to be nearly right. */
   readonly proven: Limit | undefined
   /** By what share the next probe lengthens a proven span. */
   stretch: number
@@ -45,6 +45,8 @@ const patience = { millis: 50, delays: 3 }
 const leastWindow = { count: 4, millis: 150 }
 /** So many requests go singly at a window's start, since a leaky bucket looks like a window until the second. */
 const singles = 2
+/** A whole span proves a limit. Of a window this long so many requests do, which a drained bucket would not accept. */
+const proof = { millis: 900, count: 6 }
 /** A proven limit that is refused slows by at least this factor, and by at most that, since it may be an outage. */
 const slowing = { least: 1.14, most: 3 }
 /** A limit that rests on one measurement may be far too slow. Each correction makes it surer. */
@@ -134,7 +136,7 @@ export class Throttle {
     this.era++
     this.probe = undefined
 
-    const proven = limit && (this.run >= limit.count || limit.eagerness < eagerness.first) ? limit : undefined
+    const proven = limit && this.hasProved(limit) ? limit : undefined
     const hold = (this.hold ??= { first: pass.at, latest: pass.at, proven, stretch: firstStretch, until: now })
     const kept = hold.proven ? hold.proven.count * hold.proven.gap : 0
     const tried = kept + pass.at - hold.first
@@ -144,6 +146,11 @@ export class Throttle {
       : spanAfter(Math.max(tried, limit ? this.held / 4 : 0))
     hold.stretch *= 2
     hold.until = Math.max(now, hold.first - kept + span)
+  }
+
+  private hasProved(limit: Limit): boolean {
+    const isLong = limit.count * limit.gap >= proof.millis
+    return limit.eagerness < eagerness.first || this.run >= (isLong ? Math.min(limit.count, proof.count) : limit.count)
   }
 
   private opensWindow(): boolean {
