@@ -7,7 +7,7 @@ import { type Counts, Ledger, type State } from "../../services/Ledger.js"
 import * as Codec from "./Codec.js"
 import type { ItemRefused } from "./intake/identify.js"
 import * as Intake from "./intake/intake.js"
-import type { Operation } from "./Operation.js"
+import type { Erased } from "./Operation.js"
 import { fromEntry, type Outcome } from "./Outcome.js"
 import * as Requests from "./run/requests.js"
 import { defaultName } from "./Settings.js"
@@ -19,14 +19,19 @@ export { cancel, type Cancelled } from "./run/cancel.js"
 export { type Batch, type Progress, start, type Summary } from "./run/start.js"
 export type { Options, PollOptions, RetryOptions } from "./Settings.js"
 
-const identityOf = <Item, Result, E, R>({ definition }: Operation<Item, Result, E, R>) => ({
-  key: definition.key,
-  codec: Codec.make(definition.item),
-})
+/** What tells items apart: an operation, or only its `key` and `item`. */
+export type Keyed<Item> = Identity<Item> | { readonly definition: Identity<Item> }
+
+type Identity<Item> = Pick<Erased<Item, unknown, never, never>, "key" | "item">
+
+const identityOf = <Item>(keyed: Keyed<Item>) => {
+  const { item, key } = "definition" in keyed ? keyed.definition : keyed
+  return { key, codec: Codec.make(item) }
+}
 
 /** Reads every item and checks its key, without a ledger. Gives the number of items. */
-export const check = <Item, Result, E, R, ES = never, RS = never>(
-  operation: Operation<Item, Result, E, R>,
+export const check = <Item, ES = never, RS = never>(
+  operation: Keyed<Item>,
   items: Stream.Stream<NoInfer<Item>, ES, RS>,
 ): Effect.Effect<number, ES | ItemRefused, RS> =>
   Effect.map(Intake.scan(identityOf(operation), items), ({ items }) => items)
@@ -39,8 +44,8 @@ export interface AddOptions extends Intake.Options {
  * Adds items to a batch without running it. All are checked before any is written, so the stream is read more than
  * once. Adding them again is harmless, also after an interruption.
  */
-export const add = <Item, Result, E, R, ES = never, RS = never>(
-  operation: Operation<Item, Result, E, R>,
+export const add = <Item, ES = never, RS = never>(
+  operation: Keyed<Item>,
   items: Stream.Stream<NoInfer<Item>, ES, RS>,
   options: AddOptions = {},
 ): Effect.Effect<Intake.Added, ES | ItemRefused | StoreError, Ledger | Exclude<RS, Scope.Scope>> =>

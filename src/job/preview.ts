@@ -13,12 +13,15 @@ import * as Show from "./request/show.js"
 import * as Url from "./request/url.js"
 import { type Item, type Setting, Visit } from "./request/Visit.js"
 
-const known = ["item", "key", "env"]
-
-export const preview = (job: Job, setting: Setting, item: Item, key: string): Effect.Effect<string, Unworkable> =>
+export const preview = (
+  job: Job,
+  setting: Setting,
+  first: { readonly item: Item; readonly key: string } | undefined,
+): Effect.Effect<string, Unworkable> =>
   Effect.gen(function* () {
     const { holes, secrets } = secretsOf(job)
-    const visit = yield* Visit.open(setting, { item, key, submitId: "" })
+    const visit = yield* Visit.open(setting, first && { ...first, submitId: "" })
+    const known = first ? ["item", "key", "env"] : ["env"]
 
     const show = (request: Request): Effect.Effect<string, Unworkable> =>
       Effect.gen(function* () {

@@ -25,7 +25,7 @@ const Count = Schema.Number.annotations({ title: "a whole number of 1 or more" }
   }),
 )
 
-export const aDuration = "a duration such as 500ms, 30s, 5m, 2h or 1d"
+const aDuration = "a duration such as 500ms, 30s, 5m, 2h or 1d"
 const isDuration = (text: string): boolean => parseDuration(text) !== undefined
 const Duration = spelt(aDuration, isDuration)
 const Limit = spelt(`${aDuration}, above zero`, (text) => (parseDuration(text) ?? 0) > 0)

@@ -20,7 +20,8 @@ const titleOf = (ast: AST.AST): string | undefined => Option.getOrUndefined(AST.
 
 const flawsOf = (issue: ParseResult.ParseIssue, path: Path, ast: AST.AST): ReadonlyArray<Flaw> => {
   if (issue._tag === "Pointer") return flawsOf(issue.issue, [...path, issue.path as string | number], ast)
-  if (issue._tag !== "Composite") return [{ issue, path, ast: issue._tag === "Type" || issue._tag === "Refinement" ? issue.ast : ast }]
+  if (issue._tag !== "Composite")
+    return [{ issue, path, ast: issue._tag === "Type" || issue._tag === "Refinement" ? issue.ast : ast }]
   const flaws = [issue.issues].flat().flatMap((inner) => flawsOf(inner, path, issue.ast))
   if (!AST.isUnion(issue.ast)) return flaws
   // Of a union's members, the one that the value got furthest into is the one that was meant.

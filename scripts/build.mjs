@@ -1,0 +1,75 @@
+// Builds the library with its types, the bundled command and the job file's JSON Schema.
+import { build } from "esbuild"
+import { execFile } from "node:child_process"
+import fs from "node:fs"
+import { createRequire } from "node:module"
+import { fileURLToPath } from "node:url"
+import { promisify } from "node:util"
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)))
+const { dependencies } = JSON.parse(fs.readFileSync("package.json", "utf8"))
+const onlyCommand = process.argv.includes("--command")
+
+const library = async () => {
+  for (const folder of ["src", "services", "layers", "patterns"])
+    fs.rmSync(`dist/${folder}`, { recursive: true, force: true })
+  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc")
+  await promisify(execFile)(process.execPath, [tsc, "-p", "tsconfig.build.json"]).catch(({ stdout }) =>
+    Promise.reject(new Error(stdout)),
+  )
+}
+
+// Effect is hundreds of small modules, which load several times faster as a few files. Each command is a chunk of its own.
+const command = async () => {
+  const { outputFiles } = await build({
+    entryPoints: ["src/cli/main.ts"],
+    outdir: "dist/cli",
+    write: false,
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    minifySyntax: true,
+    minifyWhitespace: true,
+    lineLimit: 200,
+    external: Object.keys(dependencies).filter(
+      (name) => !name.startsWith("@effect/") && name !== "fastest-levenshtein",
+    ),
+    banner: {
+      js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
+    },
+  })
+  if (!onlyCommand) fs.rmSync("dist/cli", { recursive: true, force: true })
+  fs.mkdirSync("dist/cli", { recursive: true })
+  for (const { contents, path } of outputFiles.toReversed()) {
+    fs.writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith("main.js") ? 0o755 : 0o644 })
+    fs.renameSync(`${path}.${process.pid}`, path)
+  }
+}
+
+const schema = async () => {
+  const contents = `
+    import { make } from "effect/JSONSchema"
+    import { JobFile } from "./src/job/file/JobFile.js"
+    export default make(JobFile)`
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir: "." },
+    bundle: true,
+    write: false,
+    format: "esm",
+    platform: "node",
+  })
+  const module = await import(`data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString("base64")}`)
+  // Titles complete error messages, and would only clutter an editor.
+  const text = JSON.stringify(
+    module.default,
+    (name, value) => (name === "title" && value !== "Bide job file" ? undefined : value),
+    2,
+  )
+  fs.writeFileSync("job.schema.json", `${text}\n`)
+}
+
+// With --command only the command is built, and one that is running keeps its files.
+await Promise.all(onlyCommand ? [command()] : [library(), command(), schema()])
+if (!onlyCommand) fs.writeFileSync("dist/.built", "")

@@ -1,0 +1,50 @@
+/** An item's line in `results.jsonl` and on standard output. */
+import * as Chunk from "effect/Chunk"
+import type * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import * as Path from "node:path"
+import type { StoreError } from "../../../services/Database.js"
+import type { State } from "../../../services/Ledger.js"
+import type * as Batch from "../../engine/Batch.js"
+import type { Handle } from "../../job/request/Visit.js"
+import type { Output } from "../../job/toOperation.js"
+import * as Json from "../../text/Json.js"
+import { replaceFile } from "./replaceFile.js"
+
+export type Outcome = Batch.Outcome<unknown, unknown, unknown>
+
+export interface Line {
+  readonly key: string
+  readonly state: State
+  readonly item: unknown
+  readonly result?: unknown
+  readonly files?: ReadonlyArray<string>
+  readonly error?: { readonly step: string; readonly message: string } | undefined
+  /** What was captured from the server, so that a job which is not done can be looked up there. */
+  readonly job?: unknown
+}
+
+export const lineOf = (outcome: Outcome): Line => {
+  const { item, key, state } = outcome
+  if (outcome.state === "done") {
+    const { files = [], result } = outcome.result as Output
+    return { key, state, item, result, files }
+  }
+  const error = "error" in outcome ? { step: outcome.error.step, message: outcome.error.message } : undefined
+  const { captured, trail } = (outcome.handle ?? {}) as Handle
+  return { key, state, item, error, job: captured ?? (trail?.url && { url: trail.url.split("?")[0] }) }
+}
+
+/** JSON leaves the C1 controls as they are, and a terminal at the end of a pipe would act on them. */
+const escape = (json: string): string =>
+  json.replace(/[\x7f-\x9f]/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`)
+
+export const toText = <E>(outcomes: Stream.Stream<Outcome, E>): Stream.Stream<string, E> =>
+  Stream.mapChunks(outcomes, (chunk) =>
+    Chunk.of(escape(Array.from(chunk, (outcome) => `${Json.stringify(lineOf(outcome))}\n`).join(""))),
+  )
+
+export const pathIn = (out: string): string => Path.join(out, "results.jsonl")
+
+export const write = (out: string, outcomes: Stream.Stream<Outcome, StoreError>): Effect.Effect<void, StoreError> =>
+  replaceFile(pathIn(out), toText(outcomes))

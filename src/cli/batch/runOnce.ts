@@ -1,0 +1,125 @@
+/** One run of a batch, from its files to its summary. */
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import * as Fs from "node:fs/promises"
+import { scratchOf } from "../../../layers/DiskFolder.js"
+import type { StoreError } from "../../../services/Database.js"
+import * as Batch from "../../engine/Batch.js"
+import { apart } from "../../engine/run/serve.js"
+import type { Job } from "../../job/Job.js"
+import type { InputError } from "../../text/InputError.js"
+import * as Words from "../../text/Words.js"
+import type { Invocation } from "../parse.js"
+import * as Shell from "../Shell.js"
+import * as Progress from "../terminal/progress.js"
+import * as Terminal from "../terminal/Terminal.js"
+import { type Input, openItems } from "./inputs.js"
+import * as Results from "./results.js"
+import * as Stores from "./stores.js"
+import { summarise } from "./summary.js"
+import * as Wiring from "./wiring.js"
+
+const optional = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text))
+
+/** The command finds the results so far in `results.jsonl`. What it prints goes to standard error, which is for people. */
+const onReady = ({ flags }: Invocation, batch: Batch.Inspection): Effect.Effect<void, StoreError> =>
+  Effect.gen(function* () {
+    const out = Stores.outOf(flags)
+    yield* Results.write(out, batch.results())
+    yield* Effect.logInfo(`Ready: ${Words.count((yield* batch.counts).done, "item")} done.`)
+    if (flags["on-ready"] === undefined) return
+    const code = yield* Shell.run(flags["on-ready"], { BIDE_OUT: out })
+    if (code !== 0) yield* Effect.logWarning(`the --on-ready command ended with exit code ${code}`)
+  })
+
+const work = (
+  job: Job,
+  input: Input,
+  invocation: Invocation,
+): Effect.Effect<number, InputError | StoreError, Wiring.Services | Scope.Scope> =>
+  Effect.gen(function* () {
+    const { flags, operands } = invocation
+    const began = yield* Clock.currentTimeMillis
+    const name = Stores.batchOf(flags, job)
+    const out = Stores.outOf(flags)
+    const operation = yield* Wiring.operationOf(job, flags, operands[1])
+    const { items } = yield* Wiring.addItems(job, input, flags, true)
+    if (items === 0) yield* Effect.logWarning(`${operands[1]} has no items`)
+    const inspection = yield* Batch.inspect(name)
+
+    const options: Batch.Options = {
+      ...job.options,
+      name,
+      limit: optional(flags.limit),
+      readyAfter: optional(flags["ready-after"]),
+      retryFailed: flags["retry-failed"],
+      retryUnsure: flags["retry-unsure"],
+    }
+    // The job file's schema has checked the options, and there are no items left to refuse.
+    const onlyStore = <A, R>(effect: Effect.Effect<A, { readonly _tag: string }, R>): Effect.Effect<A, StoreError, R> =>
+      Effect.catchAll(effect, (error) =>
+        error._tag === "StoreError" ? Effect.fail(error as StoreError) : Effect.die(error),
+      )
+    const batch = yield* onlyStore(Batch.start(operation, [], options))
+
+    const printing = yield* Effect.forkScoped(
+      process.stdout.isTTY || invocation.command === "demo"
+        ? Effect.void
+        : Effect.ignore(Stream.runForEach(Results.toText(batch.outcomes), Terminal.print)),
+    )
+    const signalling = yield* Effect.forkScoped(
+      (flags["on-ready"] ?? flags["ready-after"]) === undefined
+        ? Effect.void
+        : Effect.matchEffect(batch.ready, {
+            onSuccess: () => onReady(invocation, inspection),
+            onFailure: () => Effect.logWarning("too few items are done for --ready-after, so nothing was run"),
+          }),
+    )
+
+    const close = (stopped: boolean): Effect.Effect<number, StoreError> =>
+      Effect.gen(function* () {
+        yield* batch.stop
+        yield* Fiber.interrupt(signalling)
+        yield* Results.write(out, inspection.results())
+        yield* apart(Effect.timeoutOption(Fiber.await(printing), "1 second"))
+        const { halted } = yield* batch.progress
+        return yield* summarise(inspection, {
+          invocation,
+          halted,
+          stopped,
+          elapsed: (yield* Clock.currentTimeMillis) - began,
+        })
+      })
+
+    const running = Effect.gen(function* () {
+      const { counts } = yield* Effect.scoped(Effect.zipRight(Progress.show(batch, options), onlyStore(batch.await)))
+      if (counts.waiting + counts.failed === 0)
+        yield* Effect.promise(() => Fs.rm(scratchOf({ out, batch: name }), { recursive: true, force: true }))
+      yield* Fiber.join(signalling)
+    })
+    const code = yield* Effect.uninterruptibleMask((restore) =>
+      Effect.flatMap(Effect.exit(restore(running)), (exit) => {
+        if (Exit.isSuccess(exit)) return close(false)
+        // A store that is away may stay away, and must not hold up the exit.
+        const closing = Effect.catchAll(close(true), ({ message }) =>
+          Exit.isInterrupted(exit) ? Terminal.say(message) : Effect.void,
+        )
+        return Effect.zipRight(
+          apart(Stores.sharedUrlOf(flags) ? Effect.timeoutOption(closing, "20 seconds") : closing),
+          Effect.failCause(exit.cause),
+        )
+      }),
+    )
+    yield* Fiber.await(printing)
+    return code
+  })
+
+/** Interruption lets submits in flight finish, writes the results and says how the batch stands. */
+export const runOnce = (job: Job, invocation: Invocation): Effect.Effect<number, InputError | StoreError> =>
+  Effect.flatMap(openItems(job, invocation.operands[1], invocation.flags), (input) =>
+    Effect.provide(Effect.scoped(work(job, input, invocation)), Wiring.layer(invocation.flags)),
+  ).pipe(Effect.scoped)

@@ -1,0 +1,45 @@
+import * as Effect from "effect/Effect"
+import * as Batch from "../../engine/Batch.js"
+import { InputError } from "../../text/InputError.js"
+import * as Words from "../../text/Words.js"
+import { loadJob } from "../batch/inputs.js"
+import * as Results from "../batch/results.js"
+import * as Stores from "../batch/stores.js"
+import * as Wiring from "../batch/wiring.js"
+import type { Command } from "../Command.js"
+import * as Terminal from "../terminal/Terminal.js"
+
+export const command: Command = ({ flags: given, operands: [path, asked = given.name] }) =>
+  Effect.gen(function* () {
+    const job = yield* loadJob(path!, given)
+    if (job.cancel === undefined)
+      return yield* new InputError({
+        place: { file: job.path },
+        problem: "the job file has no cancel request",
+        advice: 'Add one, such as cancel: { method: DELETE, url: "/jobs/{{ id }}" }',
+      })
+    yield* Stores.requireBatch(given)
+
+    return yield* Effect.gen(function* () {
+      const name = yield* Stores.choose(asked ?? job.name)
+      const flags = { ...given, name }
+      const operation = yield* Wiring.operationOf(job, flags)
+      const { cancelled, failures } = yield* Effect.catchTag(
+        Batch.cancel(operation, { ...job.options, name }),
+        "IllegalArgumentException",
+        Effect.die,
+      )
+      const batch = yield* Batch.inspect(name)
+      const { queued } = yield* batch.counts
+      yield* Results.write(Stores.outOf(flags), batch.results())
+      yield* Effect.logInfo(
+        `Cancelled ${Words.count(cancelled, "job")}.${queued > 0 ? ` ${Words.count(queued, "item")} never started, and can still be run.` : ""}`,
+      )
+      if (failures.length === 0) return 0
+      const first = failures.slice(0, 5).map(({ key, message }) => `\n  ${key}: ${message}`)
+      yield* Terminal.say(
+        `${Words.count(failures.length, "job")} could not be cancelled, and the same command tries again:${first.join("")}`,
+      )
+      return 1
+    }).pipe(Effect.scoped, Effect.provide(Wiring.layer(given)))
+  })

@@ -1,0 +1,55 @@
+import * as Effect from "effect/Effect"
+import { InputError } from "../../text/InputError.js"
+import type { Command } from "../Command.js"
+import { recipes } from "../recipes.js"
+import * as Table from "../table.js"
+import * as Terminal from "../terminal/Terminal.js"
+
+const commands = Object.entries<Table.Command>(Table.commands)
+const { choices: formats } = Table.flags.format
+
+/** The operands that are not files. */
+const wordsOf = (name: string): ReadonlyArray<string> =>
+  name === "init" ? recipes() : name === "completions" ? Object.keys(scripts) : []
+
+const bash = (): string => `_bide() {
+  local word="\${COMP_WORDS[COMP_CWORD]}" flags="" words=""
+  case "\${COMP_WORDS[1]}" in
+${commands.map(([name, { flags }]) => `    ${name}) flags="${flags.map((flag) => `--${flag} `).join("")}--help" words="${wordsOf(name).join(" ")}" ;;`).join("\n")}
+  esac
+  if [ "$COMP_CWORD" -eq 1 ]; then words="${commands.map(([name]) => name).join(" ")}" flags="--help --version"; fi
+  if [ "\${COMP_WORDS[COMP_CWORD-1]}" = --format ]; then words="${formats.join(" ")}"; fi
+  case "$word" in -*) words="$flags" ;; esac
+  COMPREPLY=($(compgen -W "$words" -- "$word"))
+}
+complete -o default -F _bide bide
+`
+
+const quote = (text: string): string => `'${text.replaceAll("'", "\\'")}'`
+
+const fish = (): string =>
+  commands
+    .flatMap(([name, { about, flags }]) => {
+      const within = `complete -c bide -n '__fish_seen_subcommand_from ${name}'`
+      return [
+        `complete -c bide -f -n __fish_use_subcommand -a ${name} -d ${quote(about)}`,
+        ...(wordsOf(name).length > 0 ? [`${within} -f -a '${wordsOf(name).join(" ")}'`] : []),
+        ...flags.map((long) => {
+          const { about, choices, value }: Table.Flag = Table.flags[long]
+          return `${within} -l ${long}${choices ? ` -x -a '${choices.join(" ")}'` : value ? " -r" : ""} -d ${quote(about)}`
+        }),
+      ]
+    })
+    .join("\n") + "\n"
+
+const scripts: Readonly<Record<string, () => string>> = {
+  bash,
+  zsh: () =>
+    `(( $+functions[compdef] )) || { autoload -U compinit && compinit }\nautoload -U +X bashcompinit && bashcompinit\n${bash()}`,
+  fish,
+}
+
+export const command: Command = ({ operands: [shell = ""] }) =>
+  Object.hasOwn(scripts, shell)
+    ? Effect.as(Terminal.print(scripts[shell]!()), 0)
+    : new InputError({ problem: `there are no completions for "${shell}"`, advice: "Choose bash, zsh or fish." })

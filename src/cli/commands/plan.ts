@@ -1,0 +1,68 @@
+import * as Effect from "effect/Effect"
+import type { Job } from "../../job/Job.js"
+import * as Simulation from "../../testing/Simulation.js"
+import { InputError } from "../../text/InputError.js"
+import * as Words from "../../text/Words.js"
+import { readAll } from "../batch/dryRun.js"
+import { loadJob } from "../batch/inputs.js"
+import type { Command } from "../Command.js"
+import { durationFlag } from "../flags.js"
+import * as Terminal from "../terminal/Terminal.js"
+
+const limitOf = ({ options }: Job, binding: Simulation.Estimate["binding"]): string => {
+  if (binding === undefined) return "No limit binds: the batch takes about as long as one job."
+  const value = { jobs: 100, requests: 16, ...options }[binding]
+  return `The limit that binds is limits.${binding} (${[value].flat().map(String).join(", ")}).`
+}
+
+const caveatsOf = ({ downloads, follow, options }: Job, takes: number): ReadonlyArray<string> => [
+  ...(downloads.some(({ each, next }) => each ?? next)
+    ? ["Each download is counted as one request: further files and pages come on top."]
+    : []),
+  ...(follow ? ["The items that follow gives rise to come on top."] : []),
+  ...(takes * 1.1 > Number(options.poll?.deadline ?? 86_400_000)
+    ? ["Jobs of this length would run into poll.deadline."]
+    : []),
+]
+
+export const command: Command = (invocation) =>
+  Effect.gen(function* () {
+    const { flags, operands } = invocation
+    if (flags.takes === undefined)
+      return yield* new InputError({
+        problem: "bide plan needs to know how long one job takes",
+        advice: "Add --takes, such as --takes 2m.",
+      })
+    const takes = yield* durationFlag("takes", flags.takes)
+    const latency = yield* durationFlag("latency", flags.latency ?? "100ms")
+    const job = yield* loadJob(operands[0]!, flags)
+    const { count: items } = yield* readAll(job, invocation)
+    const { binding, millis, requests, simulated } = yield* Simulation.estimate({
+      items,
+      takes,
+      latency,
+      options: job.options,
+      prepares: job.prepare.length,
+      downloads: job.downloads.length,
+      polls: job.poll !== undefined && takes > 0,
+    })
+    const total = Object.values(requests).reduce((sum, count) => sum + count)
+    const kinds = Object.entries(requests).flatMap(([kind, count]) => (count > 0 ? [Words.count(count, kind)] : []))
+    const lines = flags.json
+      ? [
+          JSON.stringify({
+            items,
+            seconds: Math.round(millis / 1000),
+            requests: { ...requests, total },
+            binding: binding ?? null,
+          }),
+        ]
+      : [
+          `${Words.count(items, "item")} would take about ${Words.duration(millis)}, and ${Words.count(total, "request")}${total > 0 ? ` (${kinds.join(", ")})` : ""}.`,
+          limitOf(job, binding),
+          ...(simulated < items ? [`This is scaled up from the first ${Words.count(simulated, "item")}.`] : []),
+          ...caveatsOf(job, takes),
+        ]
+    yield* Terminal.print(`${lines.join("\n")}\n`)
+    return 0
+  })

@@ -1,0 +1,55 @@
+/** Runs a command as the process: its signals, its last words and its exit code. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as FiberId from "effect/FiberId"
+import * as Logger from "effect/Logger"
+import * as LogLevel from "effect/LogLevel"
+import * as Option from "effect/Option"
+import type { StoreError } from "../../services/Database.js"
+import type { InputError } from "../text/InputError.js"
+import type { Command } from "./Command.js"
+import type { Invocation } from "./parse.js"
+import * as Signals from "./Signals.js"
+import type { CommandName } from "./table.js"
+import * as Terminal from "./terminal/Terminal.js"
+
+const modules: Record<CommandName, () => Promise<{ readonly command: Command }>> = {
+  run: () => import("./commands/run.js"),
+  check: () => import("./commands/check.js"),
+  plan: () => import("./commands/plan.js"),
+  status: () => import("./commands/status.js"),
+  report: () => import("./commands/report.js"),
+  export: () => import("./commands/export.js"),
+  cancel: () => import("./commands/cancel.js"),
+  init: () => import("./commands/init.js"),
+  demo: () => import("./commands/demo.js"),
+  wait: () => import("./commands/wait.js"),
+  add: () => import("./commands/add.js"),
+  worker: () => import("./commands/worker.js"),
+  completions: () => import("./commands/completions.js"),
+}
+
+const explain = (cause: Cause.Cause<InputError | StoreError>): Effect.Effect<number> =>
+  Option.match(Cause.failureOption(cause), {
+    onSome: (error) => Effect.as(Terminal.say(error.message), error._tag === "InputError" ? 2 : 3),
+    onNone: () =>
+      Effect.as(Terminal.say(`This is a bug in Bide. Nothing recorded is lost.\n${Cause.pretty(cause)}`), 70),
+  })
+
+export const launch = async (invocation: Invocation): Promise<never> => {
+  const { flags } = invocation
+  const fiber = Effect.promise(modules[invocation.command]).pipe(
+    Effect.flatMap(({ command }) => command(invocation)),
+    Effect.scoped,
+    Effect.catchAllCause(explain),
+    Logger.withMinimumLogLevel(flags.verbose ? LogLevel.Debug : flags.quiet ? LogLevel.Warning : LogLevel.Info),
+    Effect.provide(Logger.replace(Logger.defaultLogger, Terminal.logger)),
+    Effect.runFork,
+  )
+  const received = Signals.listen(() => fiber.unsafeInterruptAsFork(FiberId.none))
+  const exit = await Effect.runPromise(Fiber.await(fiber))
+  await Effect.runPromise(received() === undefined ? Terminal.flush : Effect.timeoutOption(Terminal.flush, "1 second"))
+  return process.exit(received() ?? Exit.getOrElse(exit, () => 70))
+}

@@ -1,0 +1,3 @@
+export * as FakeApi from "./FakeApi.js"
+export * as Suites from "./suites/index.js"
+export * as TestBatch from "./TestBatch.js"
