@@ -23,6 +23,8 @@ export type Memo = null | {
   readonly odd: number
   /** The server asked not to be polled before the deadline. This is what it last said. */
   readonly lastWords?: string
+  /** The cadence chose when to poll, and so may put it off. */
+  readonly movable?: boolean
 }
 
 export type Step<R> = Effect.Effect<Option.Option<Next<Memo>>, StoreError, R>

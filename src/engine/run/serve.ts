@@ -16,6 +16,7 @@ import type { Memo, Run, Step } from "./Run.js"
 import { submit } from "./submit.js"
 import type { Telemetry } from "./telemetry.js"
 import * as To from "./transitions.js"
+import { unlessEarly } from "./wait.js"
 
 /** When an abandoned step is tried again. */
 const later = 1000
@@ -49,7 +50,8 @@ export const serve = <Item, Result, E, R>(
         Effect.flatMap(book.get(key), (found): Step<R> => {
           if (Option.isNone(found) || hasEnded(found.value)) return Effect.succeedNone
           const entry = found.value
-          if (entry.state === "waiting") return telemetry.step("poll", entry, poll(run, entry, memo))
+          if (entry.state === "waiting")
+            return unlessEarly(run, entry, memo, () => telemetry.step("poll", entry, poll(run, entry, memo)))
           if (entry.state === "queued" && !brake.maySubmit)
             return Effect.map(again, (due) => Option.some({ due, memo }))
           return telemetry.step("submit", entry, submit(run, entry))

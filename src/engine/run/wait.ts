@@ -74,7 +74,22 @@ export const wait = <Item, Result, E, R>(
       : // One last poll at the deadline, so that a job which has finished by then is not thrown away.
         Effect.succeedSome({
           due: Math.min(now + Math.max(millis, hint), Math.max(deadline, now + settings.min)),
-          memo,
+          memo: { ...memo, movable: after === undefined },
         }),
+  )
+}
+
+/** Runs a poll that has come due, unless the cadence has since learned from other jobs that it is too early. */
+export const unlessEarly = <Item, Result, E, R>(
+  { cadence, clock, settings }: Run<Item, Result, E, R>,
+  entry: Entry,
+  memo: Memo,
+  poll: () => Step<R>,
+): Step<R> => {
+  const now = clock.unsafeCurrentTimeMillis()
+  const deadline = entry.waitingSince! + settings.deadline
+  if (!memo?.movable || now >= deadline) return poll()
+  return Effect.flatMap(cadence.postpone(entry.id, memo.polls, memo.age, now - entry.submittedAt!), (millis) =>
+    millis > 0 ? Effect.succeedSome({ due: Math.min(now + millis, deadline), memo }) : poll(),
   )
 }

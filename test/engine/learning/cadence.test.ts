@@ -69,7 +69,7 @@ it.effect("learns from a batch on TestClock", () =>
   }).pipe(Effect.provide(Store.layerMemory)),
 )
 
-describe.each([300])("1,200 jobs of about %i ms", (usual) => {
+describe.each([300, 7_200_000])("1,200 jobs of about %i ms", (usual) => {
   it.each(targets)("beat a fixed interval by the target: $name", ({ fewer, shape }) => {
     const durations = draw(shape(usual), 1)
     const { lag, polls } = simulate(durations)
