@@ -48,7 +48,9 @@ const serve = (job: Job, flags: Flags) =>
       yield* onChange("counts", totalOf(counts) === 0 ? "waiting for items" : tally(counts), Effect.logInfo)
     })
     yield* Effect.flatMap(Periodic.make(look, { every: "2 seconds" }), ({ start }) => start)
-    return yield* batch.await
+    return yield* Effect.onInterrupt(batch.await, () =>
+      Effect.logInfo(`${name}: stopping once the steps in progress have ended`),
+    )
   }).pipe(Effect.scoped, Effect.catchTags({ IllegalArgumentException: Effect.die, ItemRefused: Effect.die }))
 
 export const command: Command = ({ flags, operands }) =>
