@@ -1,0 +1,196 @@
+// Takes a batch through a faulty server on loopback, kills the command again and again, and checks every item.
+// Usage: node scripts/soak.mjs [--items 20000] [--kills 200] [--seed 1] [--idempotent] [--bin dist/cli/main.js]
+import { spawn } from "node:child_process"
+import { createHash } from "node:crypto"
+import { once } from "node:events"
+import fs from "node:fs"
+import http from "node:http"
+import os from "node:os"
+import path from "node:path"
+import { fileURLToPath } from "node:url"
+import { parseArgs } from "node:util"
+
+const { values: flags } = parseArgs({
+  options: {
+    items: { type: "string", default: "20000" },
+    kills: { type: "string", default: "200" },
+    seed: { type: "string", default: "1" },
+    idempotent: { type: "boolean", default: false },
+    bin: { type: "string", default: fileURLToPath(new URL("../dist/cli/main.js", import.meta.url)) },
+  },
+})
+const [size, kills] = [flags.items, flags.kills].map(Number)
+if (!(Number.isInteger(size) && size > 0 && Number.isInteger(kills) && kills >= 0)) {
+  console.error("--items and --kills must be whole numbers, and --items at least 1.")
+  process.exit(2)
+}
+const inFlight = 16
+
+/** In [0, 1), and the same for the same seed and words, in whatever order the requests come. */
+const chance = (...words) => createHash("sha256").update([flags.seed, words].join()).digest().readUInt32BE() / 2 ** 32
+
+const items = Array.from({ length: size }, (_, n) => ({
+  n,
+  fails: chance("fails", n) < 0.01,
+  jobs: [],
+  asked: { submit: 0, poll: 0, download: 0 },
+  reported: false,
+}))
+const fileOf = (n) => `answer ${n}\n`.repeat(1 + Math.floor(chance("size", n) * 400))
+
+const faults = {
+  submit: { 429: 0.005, 503: 0.02, "dropped after starting the job": 0.002 },
+  poll: { 429: 0.002, 500: 0.03, reset: 0.01 },
+  download: { 500: 0.02, reset: 0.01, "cut short": 0.02 },
+}
+const faultFor = (step, item) => {
+  let roll = chance(step, item.n, item.asked[step]++)
+  return Object.entries(faults[step]).find(([, share]) => (roll -= share) < 0)?.[0]
+}
+
+const seen = { requests: 0, faults: 0, dropped: 0, started: 0, askedAfterReport: 0 }
+let onJob = () => {}
+
+const server = http.createServer((request, response) => {
+  const [, step, n, id] = request.url.split("/")
+  const item = items[n]
+  const fault = faultFor(step, item)
+  const reply = (status, body, headers) => response.writeHead(status, headers).end(JSON.stringify(body))
+  seen.requests++
+  if (fault) seen.faults++
+  if (item.reported) seen.askedAfterReport++
+  if (fault === "reset") return request.socket.destroy()
+  if (Number(fault)) return reply(Number(fault), {}, fault === "429" ? { "retry-after-ms": "20" } : {})
+
+  if (step === "submit") {
+    const key = request.headers["idempotency-key"]
+    if (!item.jobs.some((job) => key !== undefined && job.key === key)) {
+      item.jobs.push({ key, readyAt: performance.now() + 300 * chance("takes", n) })
+      onJob(++seen.started)
+    }
+    if (fault === undefined) return reply(202, { id: `${n}/${item.jobs.length - 1}` })
+    seen.dropped++
+    return request.socket.destroy()
+  }
+  if (step === "poll") {
+    if (performance.now() < item.jobs[id].readyAt) return reply(200, { status: "running" })
+    return reply(200, item.fails ? { status: "failed", message: `no ${n}` } : { status: "done", n: item.n })
+  }
+  const file = fileOf(n)
+  response.writeHead(200, { "content-length": file.length })
+  if (fault === undefined) return response.end(file)
+  response.write(file.slice(0, file.length / 2), () => request.socket.destroy())
+})
+await once(server.listen(0, "127.0.0.1"), "listening")
+
+const dir = fs.mkdtempSync(path.join(os.tmpdir(), "bide-soak-"))
+const at = (...names) => path.join(dir, ...names)
+fs.writeFileSync(at("items.csv"), ["n", ...items.map(({ n }) => n), ""].join("\n"))
+fs.writeFileSync(
+  at("job.yaml"),
+  `baseUrl: http://127.0.0.1:${server.address().port}
+key: item.n
+submit:
+  method: POST
+  url: /submit/{{ item.n }}
+  capture: { id: body.id }
+  ${flags.idempotent ? "idempotencyHeader: Idempotency-Key" : ""}
+poll:
+  url: /poll/{{ $raw(id) }}
+  done: body.status = "done"
+  failed: body.status = "failed"
+  error: body.message
+  every: 150ms
+download: { url: "/download/{{ $raw(id) }}", to: "{{ key }}.txt" }
+result: body.n
+limits: { jobs: 200, requests: ${inFlight} }
+retry: { attempts: 10 }
+`,
+)
+
+const oddities = []
+
+/** One run. `arm(kill)` chooses its end. Gives whether it was killed. */
+const run = async (arm) => {
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_/i.test(name)))
+  const child = spawn(process.execPath, [path.resolve(flags.bin), "run", "job.yaml", "items.csv"], { cwd: dir, env })
+  const output = [child.stdout, child.stderr].map(async (stream) => Buffer.concat(await stream.toArray()).toString())
+  arm((delay) => setTimeout(() => child.kill("SIGKILL"), delay).unref())
+  const [code, signal] = await once(child, "close")
+  onJob = () => {}
+  const [stdout, stderr] = await Promise.all(output)
+  // What a run has once called done must never be worked on again.
+  for (const { key, state } of stdout.split("\n").slice(0, -1).map(JSON.parse)) items[key].reported ||= state === "done"
+  if (signal !== "SIGKILL" && code !== 0 && code !== 1) oddities.push(`a run ended with ${code ?? signal}: ${stderr}`)
+  return signal === "SIGKILL"
+}
+
+// Most kills are tied to the server's progress, so that they spread over the batch on a machine of any speed.
+// One in five goes by the clock from the start, and meets the reading of items and the recovery from the last kill.
+const marks = Array.from({ length: kills }, (_, k) => chance("mark", k) * size * 0.95).sort((a, b) => a - b)
+const began = performance.now()
+let killed = 0
+let startUp = 1000
+for (const [k, mark] of marks.entries()) {
+  const spawned = performance.now()
+  const wasKilled = await run((kill) => {
+    if (chance("early", k) < 0.2) return kill(chance("when", k) * startUp)
+    let first = true
+    onJob = (started) => {
+      if (first) [startUp, first] = [performance.now() - spawned, false]
+      if (started < mark) return
+      onJob = () => {}
+      kill(chance("when", k) * 30)
+    }
+  })
+  if (!wasKilled) break
+  if (++killed % 20 === 0) console.error(`${killed} kills, ${seen.started} jobs started`)
+}
+await run(() => {})
+server.close().closeAllConnections()
+
+const read = (name) => (fs.existsSync(at("out", name)) ? fs.readFileSync(at("out", name), "utf8") : "")
+const lines = read("results.jsonl").split("\n").slice(0, -1).map(JSON.parse)
+const isSound = ({ asked, fails, n }) => {
+  const { error, files, item, key, result, state } = lines[n] ?? {}
+  if (key !== String(n) || item.n !== key) return false
+  // A job that was ever polled was known, and may not be forgotten.
+  if (state === "unsure") return asked.poll === 0 && !flags.idempotent
+  if (fails) return state === "failed" && error.message === `no ${n}`
+  return state === "done" && result === n && files.join() === `files/${n}.txt` && read(files[0]) === fileOf(n)
+}
+const inState = (wanted) => lines.filter(({ state }) => state === wanted)
+const twice = items.filter(({ jobs }) => jobs.length > 1)
+const lost = items.filter((item) => !isSound(item))
+const unsure = inState("unsure")
+const files = fs.existsSync(at("out/files")) ? fs.readdirSync(at("out/files")).length : 0
+
+if (lines.length !== size) oddities.push(`results.jsonl has ${lines.length} lines`)
+if (files !== inState("done").length) oddities.push(`there are ${files} files`)
+if (seen.askedAfterReport > 0) oddities.push(`${seen.askedAfterReport} requests were for items already reported done`)
+if (unsure.length > killed * inFlight + seen.dropped) oddities.push("more items are unsure than submits were in flight")
+if (twice.length > 0) oddities.push(`submitted twice: ${twice.slice(0, 10).map(({ n }) => n)}`)
+for (const { n } of lost.slice(0, 10)) oddities.push(`item ${n} ended as ${JSON.stringify(lines[n])}`)
+
+const figures = {
+  items: size,
+  kills: killed,
+  requests: seen.requests,
+  "requests met with a fault": seen.faults,
+  "submits dropped by the server": seen.dropped,
+  done: inState("done").length,
+  "failed at the server": inState("failed").length,
+  "jobs submitted twice": twice.length,
+  "results lost or damaged": lost.length,
+  "items unsure": unsure.length,
+  "of those, with a job started": unsure.filter(({ key }) => items[key].jobs.length > 0).length,
+  seconds: Math.round((performance.now() - began) / 1000),
+}
+for (const [name, value] of Object.entries(figures))
+  console.log(`${name.padEnd(30)}${value.toLocaleString("en-US").padStart(8)}`)
+
+if (oddities.length === 0) fs.rmSync(dir, { recursive: true })
+else {
+  console.error(`A guarantee broke. The batch is kept in ${dir}.\n${oddities.join("\n")}`)
+  process.exitCode = 1
+}
