@@ -1,0 +1,34 @@
+# Anthropic Message Batches: each row names a JSON file of requests. Set ANTHROPIC_API_KEY.
+# Tested against a local stand-in. It has not been run against the live service.
+baseUrl: https://api.anthropic.com/v1
+headers:
+  x-api-key: "{{ env.ANTHROPIC_API_KEY }}"
+  anthropic-version: "2023-06-01"
+key: item.id
+
+submit:
+  url: /messages/batches
+  body: "{{ $file(item.file) }}"
+  capture: { batch: body.id }
+
+poll:
+  url: /messages/batches/{{ batch }}
+  done: body.processing_status = "ended"
+  pending: body.processing_status in ["in_progress", "canceling"]
+  min: 10s
+  deadline: 26h
+
+download:
+  url: "{{ body.results_url }}"
+  to: "{{ key }}.jsonl"
+
+# A batch itself never fails: only its counts tell. The file says what became of each request.
+result: |-
+  body.request_counts.succeeded > 0
+    ? body.request_counts
+    : $error("no request of the batch succeeded, and its file in files/ says why")
+
+cancel: { method: POST, url: "/messages/batches/{{ batch }}/cancel" }
+
+# What you may queue depends on your account's tier.
+limits: { jobs: 10, rate: 50/min }

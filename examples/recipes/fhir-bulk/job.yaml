@@ -1,0 +1,56 @@
+# FHIR Bulk Data: each row is an export of some resource types.
+# Put in your server's two addresses, and set FHIR_CLIENT_ID and FHIR_CLIENT_SECRET.
+# Tested against a local stand-in. It has not been run against the live service.
+baseUrl: https://fhir.example.com/r4
+headers:
+  Authorization: Bearer {{ token }}
+# If the files are on another host and need the token, name that host:
+# trust: https://files.example.com
+key: item.id
+
+# A server that wants a signed JWT in place of a secret is beyond a job file.
+shared:
+  token:
+    url: https://auth.example.com/token
+    form:
+      grant_type: client_credentials
+      scope: system/*.read
+      client_id: "{{ env.FHIR_CLIENT_ID }}"
+      client_secret: "{{ env.FHIR_CLIENT_SECRET }}"
+    value: body.access_token
+    ttl: 4m # tokens last five minutes
+    stale: 30s
+
+# This GET starts a job, so like any submit it is never repeated on a guess.
+submit:
+  url: /$export
+  query: { _type: "{{ item.types }}" }
+  headers: { Accept: application/fhir+json, Prefer: respond-async }
+  capture: { statusUrl: $header("Content-Location") }
+
+poll:
+  url: "{{ statusUrl }}"
+  headers: { Accept: application/json }
+  done: status = 200
+  pending: status = 202
+  # An expired token, a refusal for now and a gateway's error page are not the export's failure.
+  failed: |-
+    status >= 400 and $not(status in [401, 429])
+      and body.resourceType = "OperationOutcome" and $not("transient" in body.issue.code)
+  error: body.issue.[diagnostics, details.text]
+
+download:
+  each: "[body.output, body.error]"
+  url: "{{ each.url }}"
+  headers:
+    Accept: application/fhir+ndjson
+    # An empty list leaves a header out.
+    Authorization: '{{ body.requiresAccessToken ? "Bearer " & token : [] }}'
+  to: "{{ key }}/{{ each.type }}-{{ index }}.ndjson"
+
+result: '{ "transactionTime": body.transactionTime }'
+
+cancel: { method: DELETE, url: "{{ statusUrl }}" }
+
+# Many servers run one export at a time for each client.
+limits: { jobs: 1, rate: 10/s }
