@@ -1,14 +1,10 @@
 /** Runs the real engine on virtual time, and compares `every: auto` with other cadences that have the same lag. */
-import * as Clock from "effect/Clock"
-import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as Scheduler from "effect/Scheduler"
 import * as Schema from "effect/Schema"
 import * as Store from "../../layers/Store.js"
-import { Heap } from "../../patterns/internal/Heap.js"
 import * as Batch from "../../src/engine/Batch.js"
 import * as Operation from "../../src/engine/Operation.js"
+import * as VirtualTime from "../../src/testing/VirtualTime.js"
 
 /** Draws a job's duration in milliseconds, from numbers strictly between 0 and 1. */
 export type Shape = (random: () => number) => number
@@ -36,32 +32,6 @@ export const draw = (shape: Shape, seed: number, length = 1200): Array<number> =
 }
 
 const sum = (values: ReadonlyArray<number>) => values.reduce((total, value) => total + value, 0)
-
-/** Runs an effect that waits for nothing but its clock. `TestClock` spends real milliseconds on each timer. */
-export const runVirtually = <A, E>(effect: Effect.Effect<A, E>): A => {
-  const timers = new Heap<() => void>()
-  const scheduler = new Scheduler.SyncScheduler()
-  let now = 0
-  const nanos = () => BigInt(now) * 1_000_000n
-  const clock: Clock.Clock = {
-    [Clock.ClockTypeId]: Clock.ClockTypeId,
-    unsafeCurrentTimeMillis: () => now,
-    unsafeCurrentTimeNanos: nanos,
-    currentTimeMillis: Effect.sync(() => now),
-    currentTimeNanos: Effect.sync(nanos),
-    sleep: (duration) =>
-      Effect.async((resume) => timers.push(now + Math.ceil(Duration.toMillis(duration)), () => resume(Effect.void))),
-  }
-  const fiber = Effect.runFork(Effect.withClock(effect, clock), { scheduler })
-  while (true) {
-    scheduler.flush()
-    scheduler.deferred = false
-    const exit = fiber.unsafePoll()
-    if (exit) return Exit.isSuccess(exit) ? exit.value : Effect.runSync(Effect.orDie(exit))
-    now = timers.earliest
-    timers.pop()!()
-  }
-}
 
 export interface Figures {
   /** Polls per job. */
@@ -105,7 +75,7 @@ export const runBatch = (durations: ReadonlyArray<number>, options: Batch.Option
 
 /** The default `max` of ten minutes would decide the polls of jobs that take hours. */
 export const simulate = (durations: ReadonlyArray<number>, options?: Batch.Options): Figures =>
-  runVirtually(
+  VirtualTime.runSync(
     Effect.provide(runBatch(durations, { poll: { max: "1 week", deadline: "1 week" }, ...options }), Store.layerMemory),
   )
 

@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as TestClock from "effect/TestClock"
 import * as LocalBudget from "../../layers/LocalBudget.js"
-import { runVirtually, seeded } from "../../scripts/bench/polling.js"
+import { seeded } from "../../scripts/bench/polling.js"
+import * as VirtualTime from "../../src/testing/VirtualTime.js"
 import { fixedWindow, leakyBucket, type Limiter, slidingWindow } from "../../scripts/bench/throttle.js"
 import { Budget, type Meter } from "../../services/Budget.js"
 
@@ -38,7 +39,7 @@ const request = (meter: Meter, accepts: Accepts, { origin = "a", trip = 0, until
 }
 
 const batch = (accepts: Accepts, requests: number, way: Way = { trip: 10 }) =>
-  runVirtually(
+  VirtualTime.runSync(
     Effect.gen(function* () {
       const meter = yield* open
       yield* Effect.replicateEffect(request(meter, accepts, way), requests, { concurrency: 16, discard: true })
@@ -168,7 +169,7 @@ describe("after a refusal", () => {
   )
 
   it("does not take an idle hour for the server's window", () => {
-    const elapsed = runVirtually(
+    const elapsed = VirtualTime.runSync(
       story((meter) =>
         Effect.gen(function* () {
           const accepts = slidingWindow(10, 1000).start()

@@ -5,16 +5,8 @@ import * as Fiber from "effect/Fiber"
 import * as Schema from "effect/Schema"
 import * as TestClock from "effect/TestClock"
 import * as Store from "../../../layers/Store.js"
-import {
-  draw,
-  fixedPolls,
-  logNormal,
-  mostLag,
-  runBatch,
-  runVirtually,
-  simulate,
-  targets,
-} from "../../../scripts/bench/polling.js"
+import { draw, fixedPolls, logNormal, mostLag, runBatch, simulate, targets } from "../../../scripts/bench/polling.js"
+import * as VirtualTime from "../../../src/testing/VirtualTime.js"
 import { Ledger } from "../../../services/Ledger.js"
 import * as Batch from "../../../src/engine/Batch.js"
 import * as Operation from "../../../src/engine/Operation.js"
@@ -47,7 +39,7 @@ const pollAges = (duration: number, { items = 1, latency = 0, pending, ...option
   }).pipe(Effect.scoped)
 
 const run = <A, E>(effect: Effect.Effect<A, E, Effect.Effect.Context<ReturnType<typeof pollAges>>>) =>
-  runVirtually(Effect.provide(effect, Store.layerMemory))
+  VirtualTime.runSync(Effect.provide(effect, Store.layerMemory))
 
 const pauses = (ages: ReadonlyArray<number>) => ages.map((age, index) => age - (ages[index - 1] ?? 0))
 

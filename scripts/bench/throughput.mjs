@@ -1,0 +1,66 @@
+// Items a second for a whole process: an instant server, three requests an item, 64 in flight, results inline.
+import { execSync, spawn, spawnSync } from "node:child_process"
+import { once } from "node:events"
+import fs from "node:fs"
+import net from "node:net"
+import { startPostgres } from "../../test/support/postgres.ts"
+import { here, medians, start, whole, withBench } from "./support.mjs"
+
+const startRedis = async (dir) => {
+  const probe = net.createServer().listen(0, "127.0.0.1")
+  await once(probe, "listening")
+  const { port } = probe.address()
+  await once(probe.close(), "close")
+  const child = spawn("redis-server", ["--bind", "127.0.0.1", "--port", String(port), "--dir", dir], {
+    stdio: ["ignore", "pipe", "ignore"],
+  })
+  await new Promise((resolve) =>
+    child.stdout.on("data", (text) => String(text).includes("Ready to accept") && resolve()),
+  )
+  return { port, stop: () => (child.kill("SIGKILL"), once(child, "exit")) }
+}
+
+export const measure = () =>
+  withBench(async ({ dir, prepare, reset, run, url }) => {
+    if (spawnSync("redis-server", ["--version"]).error)
+      throw new Error("This benchmark needs redis-server on the PATH.")
+    if (!fs.existsSync(here("peers/node_modules")))
+      execSync("npm ci --ignore-scripts", { cwd: here("peers"), stdio: "ignore" })
+    const redis = await startRedis(dir)
+    const postgres = await startPostgres({ settings: { fsync: "on", synchronous_commit: "on" } })
+
+    const pace = (items, launch) => async () => {
+      await reset()
+      const { seconds } = await (await launch(items)).ended
+      const { counts } = await reset()
+      if (counts.submit !== items || counts.other < 2 * items)
+        throw new Error(`the server saw ${JSON.stringify(counts)} for ${items} items`)
+      return items / seconds
+    }
+    const peer = (name, items, store = () => "") =>
+      pace(items, async () => start(process.execPath, [here(`peers/${name}.mjs`), url, String(items), await store()]))
+
+    try {
+      const { bide, bullmq, dbos, script, undici } = await medians(3, {
+        bide: pace(30_000, (items) => (prepare(items), run())),
+        undici: peer("undici", 30_000),
+        script: peer("script", 30_000),
+        bullmq: peer("bullmq", 30_000, () => String(redis.port)),
+        dbos: peer("dbos", 3000, () => postgres.fresh()),
+      })
+      const against = (what, theirs, least, target) => ({
+        what: `Against ${what}`,
+        value: `${(bide / theirs).toFixed(2)}x (${whole(bide)} and ${whole(theirs)} items/s)`,
+        target,
+        met: bide / theirs >= least,
+      })
+      return [
+        against("p-queue, p-retry and fetch", script, 2, "at least 2x"),
+        against("BullMQ on Redis", bullmq, 1, "ahead"),
+        against("DBOS on PostgreSQL", dbos, 1, "ahead"),
+        against("bare undici", undici, 0.6, "towards 0.6x"),
+      ]
+    } finally {
+      await Promise.all([redis.stop(), postgres.close()])
+    }
+  })
