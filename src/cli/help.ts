@@ -1,4 +1,4 @@
-import { type Command, type CommandName, commands, type Flag, flags } from "./table.js"
+import { type Command, type CommandName, commands, flagOf } from "./table.js"
 
 const columns = (rows: ReadonlyArray<readonly [string, string]>): string => {
   const width = Math.max(...rows.map(([left]) => left.length))
@@ -26,7 +26,7 @@ bide COMMAND --help shows a command's flags, and bide --version the version.
 export const helpOf = (name: CommandName): string => {
   const command: Command = commands[name]
   const rows = command.flags.map((long): [string, string] => {
-    const { about, short, value }: Flag = flags[long]
+    const { about, short, value } = flagOf(command, long)
     return [`${short ? `-${short},` : "   "} --${long}${value ? ` ${value}` : ""}`, about]
   })
   return (

@@ -2,7 +2,7 @@
 import { parseArgs } from "node:util"
 import * as Words from "../text/Words.js"
 import { helpOf, overview, usageOf } from "./help.js"
-import { type Command, type CommandName, commands, type Flag, type FlagName, flags } from "./table.js"
+import { type Command, type CommandName, commands, type Flag, type FlagName, flagOf, flags } from "./table.js"
 
 export type Flags = { readonly [Name in FlagName]?: (typeof flags)[Name] extends { value: string } ? string : true }
 
@@ -41,7 +41,7 @@ const flawOf = (
       `--${name}`,
       known.map((flag) => `--${flag}`),
     )}`
-  const flag: Flag = flags[name as FlagName]
+  const flag = flagOf(commands[command], name as FlagName)
   if (flag.value === undefined) return value === undefined ? undefined : `${written} takes no value.`
   if (!value || (!inline && /^--?[a-z]/.test(value)))
     return `${written} needs a value: --${name} ${flag.value}, ${flag.about}.`

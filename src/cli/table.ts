@@ -27,6 +27,7 @@ export const flags = {
   verbose: { short: "v", about: "shows each request, each reply and the rule that matched" },
   quiet: { short: "q", about: "shows only warnings and errors" },
   json: { about: "prints JSON" },
+  bom: { about: "begins with a byte order mark, which Excel needs for text beyond ASCII" },
   takes: { value: "DURATION", about: "how long one job takes, such as 2m" },
   latency: { value: "DURATION", about: "how long one request takes (default: 100ms)" },
   timeout: { value: "DURATION", about: "how long to wait (default: 60s)" },
@@ -43,6 +44,8 @@ export interface Command {
   readonly trailing?: true
   readonly about: string
   readonly flags: ReadonlyArray<FlagName>
+  /** The flags that mean something else here. */
+  readonly own?: { readonly [Name in FlagName]?: Flag }
   readonly examples: ReadonlyArray<string>
 }
 
@@ -96,8 +99,11 @@ export const commands = {
   export: {
     operands: ["[NAME]"],
     about: "prints the results as a table, for a spreadsheet",
-    flags: [...batch, "format"],
-    examples: ["export --format csv > results.csv"],
+    flags: [...batch, "format", "bom"],
+    own: {
+      format: { value: "FORMAT", choices: ["csv", "tsv", "jsonl", "json"], about: "csv (default), tsv, jsonl or json" },
+    },
+    examples: ["export > results.csv", "export --bom > for-excel.csv", "export --format json > results.json"],
   },
   cancel: {
     operands: ["JOB", "[NAME]"],
@@ -145,3 +151,5 @@ export const commands = {
 } as const satisfies Record<string, Command>
 
 export type CommandName = keyof typeof commands
+
+export const flagOf = (command: Command, name: FlagName): Flag => command.own?.[name] ?? flags[name]

@@ -25,28 +25,35 @@ const outline = (message: string, key: string): string =>
     .slice(0, 300)
     .replace(/(?<!answered |was |seen: )\b[\w-]*\d[\w-]*|(?<=\/)[\w%.~-]+(?= answered)/g, "#")
 
+/** Counts an item towards its cause, if it has one, and gives the cause's key in the map. */
+export const record = (
+  causes: Map<string, Cause>,
+  outcome: Batch.Outcome<unknown, unknown, unknown>,
+): string | undefined => {
+  if (!("error" in outcome)) return undefined
+  const {
+    error: { message, step },
+    state,
+  } = outcome
+  const exact = `${state} ${step} ${outline(message, outcome.key)}`
+  const id = causes.size < mostCauses || causes.has(exact) ? exact : `${state} ${step}`
+  const {
+    count = 0,
+    keys = [],
+    ...first
+  } = causes.get(id) ?? { state, step, message: id === exact ? message : "various other causes" }
+  causes.set(id, { ...first, count: count + 1, keys: count < 3 ? [...keys, outcome.key] : keys })
+  return id
+}
+
 export const causesOf = (
   batch: Pick<Batch.Inspection, "results">,
   counts: Counts,
 ): Effect.Effect<ReadonlyArray<Cause>, StoreError> =>
   Effect.gen(function* () {
     const causes = new Map<string, Cause>()
-    for (const state of (["failed", "unsure", "cancelled"] as const).filter((state) => counts[state] > 0)) {
-      yield* Stream.runForEach(batch.results(state), (outcome) =>
-        Effect.sync(() => {
-          if (!("error" in outcome)) return
-          const { message, step } = outcome.error
-          const exact = `${state} ${step} ${outline(message, outcome.key)}`
-          const id = causes.size < mostCauses || causes.has(exact) ? exact : `${state} ${step}`
-          const {
-            count = 0,
-            keys = [],
-            ...first
-          } = causes.get(id) ?? { state, step, message: id === exact ? message : "various other causes" }
-          causes.set(id, { ...first, count: count + 1, keys: count < 3 ? [...keys, outcome.key] : keys })
-        }),
-      )
-    }
+    for (const state of (["failed", "unsure", "cancelled"] as const).filter((state) => counts[state] > 0))
+      yield* Stream.runForEach(batch.results(state), (outcome) => Effect.sync(() => record(causes, outcome)))
     return [...causes.values()].sort((a, b) => b.count - a.count)
   })
 

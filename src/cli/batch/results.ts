@@ -1,6 +1,7 @@
 /** An item's line in `results.jsonl` and on standard output. */
 import * as Chunk from "effect/Chunk"
 import type * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import * as Path from "node:path"
 import type { StoreError } from "../../../services/Database.js"
@@ -24,10 +25,20 @@ export interface Line {
   readonly job?: unknown
 }
 
+/** A store may also hold batches that the library ran, whose results are saved bare. */
+const outputOf = (saved: unknown): Output =>
+  Predicate.isRecord(saved) &&
+  Object.entries(saved).every(
+    ([name, value]) =>
+      name === "result" || (name === "files" && Array.isArray(value) && value.every(Predicate.isString)),
+  )
+    ? saved
+    : { result: saved }
+
 export const lineOf = (outcome: Outcome): Line => {
   const { item, key, state } = outcome
   if (outcome.state === "done") {
-    const { files = [], result } = outcome.result as Output
+    const { files = [], result } = outputOf(outcome.result)
     return { key, state, item, result, files }
   }
   const error = "error" in outcome ? { step: outcome.error.step, message: outcome.error.message } : undefined

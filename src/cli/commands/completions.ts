@@ -6,19 +6,18 @@ import * as Table from "../table.js"
 import * as Terminal from "../terminal/Terminal.js"
 
 const commands = Object.entries<Table.Command>(Table.commands)
-const { choices: formats } = Table.flags.format
 
 /** The operands that are not files. */
 const wordsOf = (name: string): ReadonlyArray<string> =>
   name === "init" ? recipes() : name === "completions" ? Object.keys(scripts) : []
 
 const bash = (): string => `_bide() {
-  local word="\${COMP_WORDS[COMP_CWORD]}" flags="" words=""
+  local word="\${COMP_WORDS[COMP_CWORD]}" flags="" words="" formats=""
   case "\${COMP_WORDS[1]}" in
-${commands.map(([name, { flags }]) => `    ${name}) flags="${flags.map((flag) => `--${flag} `).join("")}--help" words="${wordsOf(name).join(" ")}" ;;`).join("\n")}
+${commands.map(([name, command]) => `    ${name}) flags="${command.flags.map((flag) => `--${flag} `).join("")}--help" words="${wordsOf(name).join(" ")}" formats="${Table.flagOf(command, "format").choices!.join(" ")}" ;;`).join("\n")}
   esac
   if [ "$COMP_CWORD" -eq 1 ]; then words="${commands.map(([name]) => name).join(" ")}" flags="--help --version"; fi
-  if [ "\${COMP_WORDS[COMP_CWORD-1]}" = --format ]; then words="${formats.join(" ")}"; fi
+  if [ "\${COMP_WORDS[COMP_CWORD-1]}" = --format ]; then words="$formats"; fi
   case "$word" in -*) words="$flags" ;; esac
   COMPREPLY=($(compgen -W "$words" -- "$word"))
 }
@@ -29,13 +28,14 @@ const quote = (text: string): string => `'${text.replaceAll("'", "\\'")}'`
 
 const fish = (): string =>
   commands
-    .flatMap(([name, { about, flags }]) => {
+    .flatMap(([name, command]) => {
+      const { about, flags } = command
       const within = `complete -c bide -n '__fish_seen_subcommand_from ${name}'`
       return [
         `complete -c bide -f -n __fish_use_subcommand -a ${name} -d ${quote(about)}`,
         ...(wordsOf(name).length > 0 ? [`${within} -f -a '${wordsOf(name).join(" ")}'`] : []),
         ...flags.map((long) => {
-          const { about, choices, value }: Table.Flag = Table.flags[long]
+          const { about, choices, value } = Table.flagOf(command, long)
           return `${within} -l ${long}${choices ? ` -x -a '${choices.join(" ")}'` : value ? " -r" : ""} -d ${quote(about)}`
         }),
       ]
