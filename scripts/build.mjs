@@ -19,6 +19,20 @@ const library = async () => {
   )
 }
 
+// What `bide report` puts into its file, to run in a browser.
+const page = async () => {
+  const { outputFiles } = await build({
+    entryPoints: ["body.html", "main.ts", "style.css"].map((name) => `src/cli/report/page/${name}`),
+    loader: { ".html": "copy" },
+    outdir: "dist/cli/page",
+    write: false,
+    bundle: true,
+    minify: true,
+    target: "es2023",
+  })
+  return outputFiles
+}
+
 // Effect is hundreds of small modules, which load several times faster as a few files. Each command is a chunk of its own.
 const command = async () => {
   const { outputFiles } = await build({
@@ -40,8 +54,9 @@ const command = async () => {
       js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
     },
   })
+  outputFiles.push(...(await page()))
   if (!onlyCommand) fs.rmSync("dist/cli", { recursive: true, force: true })
-  fs.mkdirSync("dist/cli", { recursive: true })
+  fs.mkdirSync("dist/cli/page", { recursive: true })
   for (const { contents, path } of outputFiles.toReversed()) {
     fs.writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith("main.js") ? 0o755 : 0o644 })
     fs.renameSync(`${path}.${process.pid}`, path)
