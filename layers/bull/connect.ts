@@ -35,7 +35,8 @@ const patience = 2000
 const close = (client: Client): Effect.Effect<unknown> =>
   Effect.promise(() => Promise.race([client.close().catch(() => {}), setTimeout(patience, undefined, { ref: false })]))
 
-// The ledger can restore whatever the queue loses, and a ledger's commit makes all earlier commits durable too.
+// BullMQ's statements notify, and PostgreSQL commits those one at a time, so waiting for the disk would cap all workers
+// together. A crash may lose the queue's last moments: the ledger restores them, and its versions keep that safe.
 const verify: PoolConfig["verify"] = (client, done) =>
   client.query("SET search_path = bullmq; SET synchronous_commit = off", (error) => done(error ?? undefined))
 

@@ -15,7 +15,9 @@ export const jsonRows = (
     .join(", ")
   return (sql, rows) =>
     sql.onDialectOrElse({
-      pg: () => sql`(SELECT ${sql.literal(select)} FROM jsonb_array_elements(${JSON.stringify(rows)}::jsonb))`,
+      // Without the limit, PostgreSQL plans for a hundred rows, and reads a table of middling size whole to join one.
+      pg: () =>
+        sql`(SELECT ${sql.literal(select)} FROM jsonb_array_elements(${JSON.stringify(rows)}::jsonb) LIMIT ${rows.length})`,
       orElse: () => sql`(SELECT ${sql.literal(select)} FROM json_each(${JSON.stringify(rows)}))`,
     })
 }
