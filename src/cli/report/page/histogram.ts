@@ -13,7 +13,7 @@ export const showHistogram = (times: Float64Array): void => {
   const edges = edgesOf(times)
   const counts = edges.slice(1).map((edge, n) => countUpTo(times, edge - 1) - countUpTo(times, edges[n]! - 1))
   drawToFit(find("#histogram"), (width) => {
-    const plot = frame(width, 150, Math.max(...counts), `A histogram of job times: ${about}`)
+    const plot = frame(width, 166, Math.max(...counts), `A histogram of job times: ${about}`)
     const { bottom, chart, left, right, y } = plot
     const step = (right - left) / counts.length
     for (const [n, jobs] of counts.entries()) {

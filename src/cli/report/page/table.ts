@@ -1,19 +1,23 @@
 /** The table of items. Only one page of it is ever in the document, which keeps a large batch quick. */
-import type { Cause, Value } from "../data.js"
+import type { Cause } from "../data.js"
 import { linkTo, showDetail } from "./detail.js"
 import { badge, type Child, find, html } from "./dom.js"
 import { type Item, textOf } from "./Item.js"
-import { gist } from "./json.js"
+import { gist, type Word } from "./json.js"
 import type { Counts } from "./overview.js"
 import * as View from "./View.js"
 import { count, duration, number, printable } from "./words.js"
 
 const pageSize = 50
 
-const wordsOf = (value: Value | null): ReadonlyArray<Child> =>
-  gist(textOf(value)).map(({ isName, text }) =>
-    html("span", { class: isName ? "name" : "value" }, `${printable(text)} `),
-  )
+const wordsOf = (words: ReadonlyArray<Word>): ReadonlyArray<Child> =>
+  words.map(({ isName, text }) => html("span", { class: isName ? "name" : "value" }, `${printable(text)} `))
+
+/** The key has a column of its own, so the field that it came from would only say it again. */
+const besideKey = (words: ReadonlyArray<Word>, key: string): ReadonlyArray<Word> => {
+  const at = words.findIndex(({ isName, text }, n) => !isName && text === key && words[n - 1]?.isName)
+  return at < 0 || words.length === 2 ? words : words.toSpliced(at - 1, 2)
+}
 
 const rowOf = (item: Item, open: () => void): HTMLElement => {
   const { answer, error, files, key, state, took } = item
@@ -23,11 +27,11 @@ const rowOf = (item: Item, open: () => void): HTMLElement => {
     {},
     cell("key", html("button", { "aria-haspopup": "dialog" }, printable(key))),
     cell("state", badge(state, state)),
-    cell("item", ...wordsOf(item.item)),
+    cell("item", ...wordsOf(besideKey(gist(textOf(item.item)), key))),
     cell(
       "answer",
       ...(error === undefined
-        ? wordsOf(state === "done" ? answer : null)
+        ? wordsOf(state === "done" ? gist(textOf(answer)) : [])
         : [html("span", { class: "error" }, printable(textOf(error).slice(0, 300)))]),
     ),
     cell(
