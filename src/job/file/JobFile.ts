@@ -44,7 +44,7 @@ const request = {
   url: needed(Text, url),
   method: field(Method, "Default: GET, or POST when there is a body."),
   query: field(Fields, "Query parameters. A list repeats its parameter, and an empty one leaves it out."),
-  headers: field(Headers, "Headers for this request, on top of the job's."),
+  headers: field(Headers, "Headers for this request, on top of the job's. An empty list leaves one out."),
   json: field(Schema.Unknown, "A JSON body."),
   form: field(Fields, "A URL-encoded form as the body."),
   multipart: field(Fields, "A multipart form as the body. A part may be `{{ $file(path) }}`."),

@@ -4,10 +4,12 @@ import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import jsonata from "jsonata"
 import { functionsFor, replyFunctions } from "./functions.js"
+import * as Limits from "./limits.js"
 import { lookup, replyNames, type Scope } from "./Scope.js"
 import { type Shortcut, shortcutOf, unsure } from "./shortcut.js"
+import { standIns } from "./standIns.js"
 import { type Node, type Uses, usesOf } from "./Syntax.js"
-import { TimedRegExp, timeLimit, tooSlow } from "./timeLimit.js"
+import { TimedRegExp } from "./timeLimit.js"
 import { attempt, type Unworkable, unworkable } from "./Unworkable.js"
 
 export interface Expression extends Uses {
@@ -19,11 +21,12 @@ export interface Expression extends Uses {
   readonly compiled: jsonata.Expression
 }
 
-const options = { timeout: timeLimit, stack: 1000, sequence: 2_000_000, RegexEngine: TimedRegExp as RegExpConstructor }
+const options = { stack: Limits.deepestCall, sequence: Limits.longestList, RegexEngine: TimedRegExp as RegExpConstructor }
 
 /** Throws JSONata's own error, a plain object with a `message`. */
 export const parse = (source: string): Expression => {
   const compiled = jsonata(source, options)
+  compiled.assign(Symbol.for("jsonata.__evaluate_exit") as unknown as string, Limits.afterStep)
   const tree = compiled.ast() as Node
   const uses = usesOf(tree)
   const names = [...new Set(uses.references.map(({ name }) => name))]
@@ -57,18 +60,16 @@ const interpret = (
         const value = lookup(scope, name)
         input[name] = computes && holdsBigint(value) ? digitsAsText(value) : value
       }
-      const value: unknown = await compiled.evaluate(input, functionsFor(scope))
-      if (
-        Predicate.isFunction(value) ||
-        Predicate.hasProperty(value, "_jsonata_lambda") ||
-        Predicate.hasProperty(value, "_jsonata_function")
-      )
-        throw unworkable("it gives a function, not a value")
+      const value: unknown = await compiled.evaluate(input, { ...(await standIns()), ...functionsFor(scope) })
+      if (Limits.isFunction(value)) throw unworkable("it gives a function, not a value")
+      Limits.checkSize(value)
       return value
     },
     catch: (error) => {
       const { code, message } = error as jsonata.JsonataError
-      return unworkable(`\`${source}\` ${code === "D1012" ? tooSlow : `cannot be evaluated: ${message}`}`)
+      // `$error` and `$assert` speak in the job file's own words.
+      if (code === "D3137" || code === "D3141") return unworkable(message)
+      return unworkable(`\`${source}\` cannot be evaluated: ${Limits.refusals[code] ?? message}`)
     },
   })
 

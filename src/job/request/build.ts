@@ -17,9 +17,19 @@ export interface Built {
   readonly headersFor: (origin: string) => Readonly<Record<string, string>>
 }
 
+const isEmptyList = (template: Template.Template, values: Template.Values): boolean => {
+  const value = template.length === 1 && typeof template[0] === "object" ? values.get(template[0]) : undefined
+  return Array.isArray(value) && value.length === 0
+}
+
+/** A later header replaces an earlier one, and an empty list takes it away. */
 export const fillHeaders = (headers: Headers, values: Template.Values): Record<string, string> => {
   const filled: Record<string, string> = {}
   for (const [name, template] of headers) {
+    if (isEmptyList(template, values)) {
+      delete filled[name]
+      continue
+    }
     const text = Template.fillText(template, values).trim()
     if (/^[ -~]*$/.test(text)) filled[name] = text
     else if (/[^\P{Cc}\t]/u.test(text)) throw unworkable(`the header ${name} would hold a line break or a control code`)
@@ -72,7 +82,7 @@ export const build = (
   }
 
   const own = fillHeaders(request.headers, values)
-  const all = request.inherited.length === 0 ? own : { ...fillHeaders(request.inherited, values), ...own }
+  const all = request.inherited.length === 0 ? own : fillHeaders([...request.inherited, ...request.headers], values)
   return {
     url,
     isLink,
