@@ -43,9 +43,5 @@ export const showDetail = (item: Item, causes: ReadonlyArray<Cause>): void => {
   )
   const dialog = find<HTMLDialogElement>("dialog")
   find("#close").onclick = () => dialog.close()
-  dialog.onpointerdown = ({ clientX, clientY }) => {
-    const { bottom, left, right, top } = dialog.getBoundingClientRect()
-    if (clientX < left || clientX > right || clientY < top || clientY > bottom) dialog.close()
-  }
   dialog.showModal()
 }

@@ -29,14 +29,12 @@ export const showHistogram = (times: Float64Array): void => {
         ),
       )
     }
-    const every = [1, 2, 5, 10].find((bars) => bars * step >= 52) ?? 10
-    const unit = edges[1]! - edges[0]!
-    const isEven = edges.at(-1)! - edges[0]! === unit * counts.length
+    const every = [1, 2, 4, 5, 10].find((bars) => bars * step >= 52) ?? 10
     const labels = edges.map((edge, n): Label => [left + n * step, edge === 0 ? "0" : duration(edge)])
     write(
       plot,
       bottom + 17,
-      labels.filter((_, n) => (isEven ? edges[n]! / unit : n) % every === 0),
+      labels.filter((_, n) => n % every === 0),
     )
     return chart
   })

@@ -5,12 +5,10 @@ const tokensOf = (json: string): ReadonlyArray<string> => json.match(/"[^"\\]*(?
 const opens = (token: string | undefined): boolean => token === "{" || token === "["
 const closes = (token: string | undefined): boolean => token === "}" || token === "]"
 
+/** A string that was cut may end in the middle of an escape, and lacks its last quote. */
 const unquote = (token: string): string => {
-  try {
-    return token.startsWith('"') ? (JSON.parse(token) as string) : token
-  } catch {
-    return token.slice(1)
-  }
+  const whole = /^"[^"\\]*(?:\\(?:u[\da-f]{4}|[^u])[^"\\]*)*/.exec(token)?.[0]
+  return whole === undefined ? token : (JSON.parse(`${whole}"`) as string)
 }
 
 /** A lone string is shown as the text that it is. */

@@ -21,6 +21,7 @@ showTotals(items.length, counts, history.stretches)
 showRequests(summary)
 showCauses(summary.causes, showTable(items, counts, summary.causes))
 // The charts come last, since they measure the room that they have.
+find("#loading").remove()
 find("main").hidden = false
 showTimeline(history)
 showHistogram(times)

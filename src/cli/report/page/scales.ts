@@ -4,8 +4,8 @@ const [second, minute, hour, day] = [1000, 60_000, 3_600_000, 86_400_000]
 
 const roundTimes = [
   ...[1, 2, 5, 10, 20, 50, 100, 200, 500],
-  ...[second, minute].flatMap((unit) => [1, 2, 5, 10, 30].map((n) => n * unit)),
-  ...[1, 2, 6, 12].map((n) => n * hour),
+  ...[second, minute].flatMap((unit) => [1, 2, 3, 5, 10, 15, 20, 30].map((n) => n * unit)),
+  ...[1, 2, 3, 6, 12].map((n) => n * hour),
   ...[1, 2, 7, 30, 90, 365].map((n) => n * day),
 ]
 
@@ -40,10 +40,9 @@ export const countUpTo = (series: Float64Array, limit: number): number => {
 export const edgesOf = (times: Float64Array): ReadonlyArray<number> => {
   const [shortest, longest] = [times[0]!, times.at(-1)!]
   const step = roundTime((longest + 1) / 32)
-  const edges = quantile(times, 0.5) < 2 * step && longest > 50 ? [0, ...roundTimes] : multiples(step, longest + step)
-  const last = edges.findIndex((edge) => edge > longest)
-  const upToLongest = last < 0 ? [...edges, longest + 1] : edges.slice(0, last + 1)
-  return upToLongest.slice(Math.max(0, edges.findLastIndex((edge) => edge <= shortest) - 4))
+  if (longest <= 50 || quantile(times, 0.5) >= 2 * step) return multiples(step, longest + step)
+  const first = roundTimes.findLast((edge) => edge <= shortest) ?? 0
+  return [first, ...roundTimes.filter((edge) => edge > first && edge <= longest), roundTime(longest + 1)]
 }
 
 export interface Stretch {

@@ -61,6 +61,7 @@ export const showTable = (
 
   const change = (changes: Partial<View.View>): void => {
     view = { ...view, page: "", ...changes }
+    find("#items").classList.add("used")
     render()
     history.replaceState(null, "", View.toHash(view))
   }
