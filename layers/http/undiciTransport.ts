@@ -7,6 +7,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Readable } from "node:stream"
 import type { Dispatcher } from "undici"
+import { lookup } from "./lookup.js"
 import { type Fault, faultOf, type Incoming, type Outgoing, silence, type Transport } from "./Transport.js"
 
 /** The socket is paused while this much waits to be read. */
@@ -170,7 +171,7 @@ const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange)
 const agent = Effect.acquireRelease(
   Effect.promise(async (): Promise<Dispatcher> => {
     const { Agent, EnvHttpProxyAgent } = await import("undici")
-    const options = { headersTimeout: 0, bodyTimeout: 0, connect: { timeout: 60_000 }, autoSelectFamily: true }
+    const options = { headersTimeout: 0, bodyTimeout: 0, connect: { timeout: 60_000, lookup }, autoSelectFamily: true }
     const proxied = ["HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"].some((name) => process.env[name])
     // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
     return proxied ? new EnvHttpProxyAgent({ ...options, proxyTunnel: false }) : new Agent(options)

@@ -38,6 +38,12 @@ const explain = (cause: Cause.Cause<InputError | StoreError>): Effect.Effect<num
       Effect.as(Terminal.say(`This is a bug in Bide. Nothing recorded is lost.\n${Cause.pretty(cause)}`), 70),
   })
 
+/** A stop that takes a moment is not a hang, and cutting it short has a price. */
+const stillStopping = Effect.delay(
+  Terminal.say("Stopping. A second Ctrl-C exits at once, and leaves any submit in flight unsure."),
+  "500 millis",
+)
+
 export const launch = async (invocation: Invocation): Promise<never> => {
   const { flags } = invocation
   const fiber = Effect.promise(modules[invocation.command]).pipe(
@@ -48,7 +54,10 @@ export const launch = async (invocation: Invocation): Promise<never> => {
     Effect.provide(Logger.replace(Logger.defaultLogger, Terminal.logger)),
     Effect.runFork,
   )
-  const received = Signals.listen(() => fiber.unsafeInterruptAsFork(FiberId.none))
+  const received = Signals.listen(() => {
+    fiber.unsafeInterruptAsFork(FiberId.none)
+    Effect.runFork(Effect.race(stillStopping, Fiber.await(fiber)))
+  })
   const exit = await Effect.runPromise(Fiber.await(fiber))
   await Effect.runPromise(received() === undefined ? Terminal.flush : Effect.timeoutOption(Terminal.flush, "1 second"))
   return process.exit(received() ?? Exit.getOrElse(exit, () => 70))

@@ -7,6 +7,7 @@ import * as Redacted from "effect/Redacted"
 import * as Schedule from "effect/Schedule"
 import * as Net from "node:net"
 import { isReadable, labelOf } from "../../../layers/database/postgresErrors.js"
+import { lookup } from "../../../layers/http/lookup.js"
 import * as HttpPoller from "../../../layers/HttpPoller.js"
 import * as PostgresDatabase from "../../../layers/PostgresDatabase.js"
 import * as Delay from "../../../patterns/Delay.js"
@@ -53,6 +54,7 @@ const tcp = ({ hostname, port }: URL): Target["probe"] =>
       host: hostname.replace(/^\[|\]$/g, ""),
       port: Number(port),
       autoSelectFamily: true,
+      lookup,
       timeout: 10_000,
     })
     const end = (outcome: Effect.Effect<void, string>): void => void (socket.destroy(), resume(outcome))
