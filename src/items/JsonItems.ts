@@ -12,7 +12,7 @@ import type { Text } from "./Text.js"
 /** For guessing, where text that is not JSON is no error. */
 export const parseOrNothing = (text: string): unknown => {
   try {
-    return Json.isTooDeep(text) ? undefined : JSON.parse(text)
+    return Json.excessOf(text) ? undefined : JSON.parse(text)
   } catch {
     return undefined
   }

@@ -26,19 +26,27 @@ export const stringify = (value: unknown): string => {
   }
 }
 
-/** Whether arrays and objects nest deeper than `maxDepth`. It builds no value, so it is safe on any text. */
-export const isTooDeep = (text: string): boolean => {
-  if (text.length <= maxDepth) return false
-  let depth = 0
+/** The limit that a text goes past, if any, as a predicate. It builds no value, so it is safe on any text. */
+export const excessOf = (text: string): string | undefined => {
+  if (text.length <= maxDepth) return undefined
+  let [depth, collections, values, digits] = [0, 0, 0, 0]
   let quoted = false
   for (let index = 0; index < text.length; index++) {
-    const char = text[index]
+    const char = text[index]!
     if (quoted) {
       if (char === "\\") index++
       else if (char === '"') quoted = false
-    } else if (char === '"') quoted = true
+      continue
+    }
+    digits = char >= "0" && char <= "9" ? digits + 1 : 0
+    if (digits > 1000) return "has a number of more than the limit of 1,000 digits"
+    if (char === '"') quoted = true
     else if (char === "]" || char === "}") depth--
-    else if ((char === "[" || char === "{") && ++depth > maxDepth) return true
+    else if (char === "," && ++values > 5_000_000) return "has more than the limit of 5,000,000 values"
+    else if (char === "[" || char === "{") {
+      if (++depth > maxDepth) return `nests deeper than the limit of ${maxDepth} levels`
+      if (++collections > 2_000_000) return "has more than the limit of 2,000,000 arrays and objects"
+    }
   }
-  return false
+  return undefined
 }

@@ -16,7 +16,7 @@ export class View {
     this.parsed = parsed
   }
 
-  /** The reply's JSON, whatever its Content-Type; `undefined` if it is none. Throws `Unreadable` if it nests too deep. */
+  /** The reply's JSON, whatever its Content-Type; `undefined` if it is none. Throws `Unreadable` past a limit. */
   get body(): unknown {
     return (this.parsed ??= { value: parse(this.reply.text) }).value
   }
@@ -38,9 +38,9 @@ export class View {
 }
 
 const parse = (text: string): unknown => {
-  // Only text that opens an array or an object can nest, and a web page full of brackets is not JSON at all.
-  if (/^\s*[[{]/.test(text) && Json.isTooDeep(text))
-    throw new Unreadable(`the reply nests deeper than the limit of ${Json.maxDepth} levels`)
+  // A web page full of brackets, or a table full of commas, is not JSON at all.
+  const excess = /^\s*(?:[[{]|-?\d{1001})/.test(text) && Json.excessOf(text)
+  if (excess) throw new Unreadable(`the reply ${excess}`)
   try {
     return text === "" ? undefined : Json.parse(text)
   } catch {

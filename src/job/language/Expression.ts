@@ -21,7 +21,11 @@ export interface Expression extends Uses {
   readonly compiled: jsonata.Expression
 }
 
-const options = { stack: Limits.deepestCall, sequence: Limits.longestList, RegexEngine: TimedRegExp as RegExpConstructor }
+const options = {
+  stack: Limits.deepestCall,
+  sequence: Limits.longestList,
+  RegexEngine: TimedRegExp as RegExpConstructor,
+}
 
 /** Throws JSONata's own error, a plain object with a `message`. */
 export const parse = (source: string): Expression => {

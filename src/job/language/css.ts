@@ -55,7 +55,7 @@ const attributeOf = (attributes: Readonly<Record<string, string>>, name: string)
 /** Nothing, one text or several, like any JSONata sequence. */
 export const css = async (view: View, selector: string, attribute?: string): Promise<unknown> => {
   const cheerio = await import("cheerio")
-  const values = inTime(() => {
+  const values = inTime("$css", 10, () => {
     try {
       if (!pages.has(view)) pages.set(view, read(cheerio, view))
       const page = pages.get(view)!
