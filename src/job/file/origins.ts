@@ -11,6 +11,8 @@ import type { Steps } from "./steps.js"
 
 export interface Origins {
   readonly base: URL | undefined
+  /** `base` as it is written. */
+  readonly baseTemplate: Template.Template
   readonly trusted: ReadonlySet<string>
   /** There is no `baseUrl` and the submit's origin differs by item, so each item trusts its own. */
   readonly homeVaries: boolean
@@ -57,6 +59,7 @@ export const originsOf = (compiler: Compiler, file: JobFile, steps: Steps): Effe
     const home = base ?? URL.parse(Option.getOrElse(settled, () => ""))
     return {
       base,
+      baseTemplate: compiler.template(file.baseUrl ?? "", { path: ["baseUrl"], names: ["env"] }),
       trusted: new Set([...(home ? [home] : []), ...further].map(({ origin }) => origin)),
       homeVaries: home === null,
     }

@@ -97,7 +97,7 @@ export class Client {
           Effect.flatMap(
             attempt(() => build(this.job, request, values, visit, terms.link, this.isSecret)),
             (built) => {
-              for (const [hole, value] of values) if (this.isSecret(hole)) this.secrets.add(value)
+              for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
               if (built.isLink) this.secrets.addLink(built.url)
               return this.exchange(request, built, visit, terms)
             },
@@ -115,6 +115,15 @@ export class Client {
         ? this.send(request, visit, terms, used)
         : this.explain(request, visit, error)
     })
+  }
+
+  /** A hole such as `"Bearer " & token` holds a secret that a server may echo on its own. */
+  private remember({ references }: Template.Hole, value: unknown, { shared }: Visit): void {
+    this.secrets.add(value)
+    for (const { field, name } of references) {
+      const part = field === undefined ? shared[name] : (shared[name] as Visit["shared"] | undefined)?.[field]
+      if (typeof part === "string") this.secrets.add(part)
+    }
   }
 
   private carriesShared({ holes }: Request): boolean {

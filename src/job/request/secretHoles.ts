@@ -10,6 +10,15 @@ const addressOf = (url: Template.Template): ReadonlyArray<Template.Hole> => {
   return Template.holesOf(url.filter((_, index) => index === 0 || isHost(index)))
 }
 
+const variablesOf = ({ env }: Job, holes: ReadonlyArray<Template.Hole>): ReadonlyArray<string> =>
+  holes.flatMap((hole) => hole.references).flatMap(({ field = "", name }) => (name === "env" ? (env[field] ?? []) : []))
+
+/** A user's name without a password is a token. */
+const credentialsIn = (url: URL): ReadonlyArray<string> => {
+  const [user, password] = [unescape(url.username), unescape(url.password)]
+  return [password || user, `${user}:${password}`, ...url.searchParams.values()]
+}
+
 /** Headers that hold a credential even where it is written out in the file. */
 export const credentialHeader = /^(proxy-)?authorization$|cookie$|api-?key|token|secret/
 
@@ -24,14 +33,16 @@ export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes
     }),
   )
   const secrets = new Secrets()
-  for (const { field, name } of [...holes].flatMap((hole) => hole.references))
-    if (name === "env" && field !== undefined) secrets.keep(job.env[field] ?? "")
+  for (const value of variablesOf(job, [...holes])) secrets.keep(value)
   for (const [name, [written, ...rest]] of job.requests.flatMap(({ headers, inherited }) => [...headers, ...inherited]))
     if (credentialHeader.test(name) && typeof written === "string" && rest.length === 0)
       secrets.keep(written.replace(/^\w+ /, ""))
-  if (job.base)
-    [job.base.password, unescape(job.base.password), ...job.base.searchParams.values()].forEach((part) =>
-      secrets.keep(part),
-    )
+
+  // An address is no secret, but what comes with it may be: a token in its path, a password, a key in its query.
+  const inBase = Template.holesOf(job.baseTemplate).filter((hole) => !addressOf(job.baseTemplate).includes(hole))
+  for (const value of variablesOf(job, inBase)) secrets.keep(value)
+  const leads = job.requests.flatMap(({ url }) => Template.leadOf(url) ?? [])
+  for (const url of [job.base, ...variablesOf(job, leads).map((value) => URL.parse(value.trim()))])
+    if (url) credentialsIn(url).forEach((part) => secrets.keep(part))
   return { secrets, holes }
 }

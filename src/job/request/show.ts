@@ -8,7 +8,8 @@ const longest = 2000
 
 const headerLines = (secrets: Secrets, headers: Reply["headers"]): ReadonlyArray<string> =>
   Object.entries(headers).map(([name, value = ""]) => {
-    const shown = credentialHeader.test(name) ? `${/^\w+ /.exec(value)?.[0] ?? ""}[hidden]` : value
+    const scheme = name.endsWith("authorization") ? (/^\w+ /.exec(value)?.[0] ?? "") : ""
+    const shown = credentialHeader.test(name) && !/rate-?limit/.test(name) ? `${scheme}[hidden]` : value
     return `${name}: ${secrets.hide(shown)}`
   })
 

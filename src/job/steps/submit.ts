@@ -71,7 +71,9 @@ export const submit = (
   const final = (visit: Visit, { reply }: View, at: Conventions.Whereabouts): Operation.Pending<Handle> => {
     const { "set-cookie": _, ...all } = reply.headers
     const headers = keepsHeaders ? all : { "content-type": all["content-type"] }
-    const url = reply.url.replace(/\?.*/, "").replace(/^(\w+:\/\/)[^/]*@/, "$1")
+    const plain = reply.url.replace(/\?.*/, "").replace(/^(\w+:\/\/)[^/]*@/, "$1")
+    // Its path may hold a secret, and is kept only for a download's relative link to resolve against.
+    const url = client.job.downloads.length > 0 ? plain : new URL(plain).origin
     return Operation.pending({ handle: visit.save({ at, reply: { ...reply, url, headers } }), after: 0 })
   }
 
