@@ -30,11 +30,14 @@ export interface Job extends Steps, Origins {
   readonly placeOf: (path: Document.Path) => Place
 }
 
-const largest = 4 * 1024 * 1024
+/** Parsing YAML takes hundreds of times a file's size in memory. */
+const largest = 512 * 1024
 
 const checkFunction = ([name, place]: readonly [string, Place]): Effect.Effect<void, InputError> => {
   const ours = Object.keys(functionsFor({ names: [] })).map((name) => `$${name}`)
-  const advice = `Bide adds ${Words.list(ours)} to JSONata's functions.${Words.didYouMean(`$${name}`, ours)}`
+  const advice = /^[A-Z][A-Z\d_]+$/.test(name)
+    ? `For an environment variable, write env.${name}.`
+    : `Bide adds ${Words.list(ours)} to JSONata's functions.${Words.didYouMean(`$${name}`, ours)}`
   return Effect.flatMap(Expression.isFunction(name), (known) =>
     known ? Effect.void : new InputError({ place, problem: `there is no $${name}`, advice }),
   )

@@ -6,7 +6,9 @@ import * as Expression from "../language/Expression.js"
 import { replyFunctions } from "../language/functions.js"
 import { replyNames } from "../language/Scope.js"
 import * as Template from "../language/Template.js"
+import * as Advice from "./advice.js"
 import type { Document, Path } from "./Document.js"
+import * as Slips from "./slips.js"
 
 export type Env = Readonly<Record<string, string | undefined>>
 
@@ -63,11 +65,7 @@ export class Compiler {
     if (Either.isRight(parsed)) return this.check(parsed.right, site)
     const advice = source.includes("{{")
       ? `${site.path.at(-1)} is an expression, not a template. Write it without {{ }}.`
-      : source.includes("==")
-        ? "JSONata compares with = and !=."
-        : /&&|\|\|/.test(source)
-          ? "JSONata joins conditions with and and or."
-          : "Expressions are JSONata: https://docs.jsonata.org"
+      : (Advice.onSyntax(source) ?? "Expressions are JSONata: https://docs.jsonata.org")
     throw this.error(site.path, `this expression cannot be read: ${(parsed.left as Error).message}`, advice)
   }
 
@@ -76,25 +74,29 @@ export class Compiler {
       this.error(
         site.path,
         `this hole cannot be read: ${problem}`,
-        'A hole holds JSONata. For the text {{ itself, write {{ "{{" }}.',
+        Advice.onSyntax(hole.slice(2, -2).trim()) ?? 'A hole holds JSONata. For the text {{ itself, write {{ "{{" }}.',
         hole,
       ),
     )
+    this.refuse(Slips.inTemplate(template, site.path, site.names), site.path)
     for (const hole of Template.holesOf(template)) this.check(hole, site)
     return template
   }
 
+  private refuse(slip: Slips.Slip | undefined, path: Path): void {
+    if (slip) throw this.error(path, slip.problem, slip.advice, slip.part)
+  }
+
   private check(expression: Expression.Expression, { names, path, strict = false }: Site): Expression.Expression {
+    this.refuse(Slips.inExpression(expression), path)
     for (const { field, name, optional } of expression.references) {
       const written = field === undefined ? name : `${name}.${field}`
       if (!names.includes(name)) {
-        const guess =
-          Words.didYouMean(name, names) ||
-          (field === undefined ? ` For text, write "${name}" in quotes; for a column, item.${name}.` : "")
+        const guess = Advice.onName({ field, name, optional }, expression.source, path, names)
         throw this.error(
           path,
           `the name "${name}" is not defined here`,
-          `In scope: ${Words.list(names)}.${guess}`,
+          `${guess} In scope: ${Words.list(names)}.`,
           name,
         )
       }

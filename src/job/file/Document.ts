@@ -1,6 +1,8 @@
 /** A job file as data, with the place of every part. */
 import * as Yaml from "yaml"
 import { InputError, type Place } from "../../text/InputError.js"
+import * as Json from "../../text/Json.js"
+import * as Advice from "./advice.js"
 
 export type Path = ReadonlyArray<string | number>
 
@@ -15,7 +17,10 @@ const mostAliases = 1000
 const textFields = new Set<unknown>(["headers", "query", "form", "multipart"])
 
 const quoteIt = (line: string): string => {
-  const value = /^\s*(?:- )?[\w-]+:\s+([^[{\s].*|\{\{.*)$/.exec(line)?.[1]?.trim() ?? "{{ item.id }}"
+  const value =
+    /^\s*(?:- )?[\w-]+:\s+([^[{\s].*|\{\{.*)$/.exec(line)?.[1]?.trim() ??
+    /\{\{.*?\}\}/.exec(line)?.[0] ??
+    "{{ item.id }}"
   return `YAML reads braces as a mapping. Quote the whole value: ${value.includes('"') ? `'${value}'` : `"${value}"`}`
 }
 
@@ -39,11 +44,15 @@ export const parse = (file: string, text: string): Document => {
   const unquoted = (place: Place): InputError =>
     new InputError({ place, problem: "a value with {{ }} needs quotes here", advice: quoteIt(place.source ?? "") })
 
+  const tooDeep = (place: Place): InputError =>
+    new InputError({ place, problem: `this nests deeper than the limit of ${Json.maxDepth} levels` })
+
   const [error] = [...document.errors, ...document.warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")]
   if (error !== undefined) {
     const place = at(error.pos[0], error.pos[1] - error.pos[0])
     const source = place.source ?? ""
     if (error.code !== "DUPLICATE_KEY" && source.replace(/"[^"]*"|'[^']*'/g, "").includes("{{")) throw unquoted(place)
+    if (/call stack/.test(error.message)) throw tooDeep(place)
     const advice = {
       DUPLICATE_KEY: "Keep one of the two.",
       TAB_AS_INDENT: "Indent with spaces.",
@@ -54,13 +63,25 @@ export const parse = (file: string, text: string): Document => {
       problem: `this is not valid YAML: ${error.message.replace(/; please use.*/, "")}`,
       advice:
         advice ??
+        Advice.onLine(source) ??
+        (/^\s*\{/.test(text) ? "Check the commas, quotes and brackets here and on the line before." : undefined) ??
         `Check the indentation. A value that holds ": " or " #", or begins with a quote, needs quotes around it.`,
     })
   }
+  const anchors = new Set(Array.from(text.matchAll(/&([^\s,[\]{}]+)/g), ([, name]) => name))
   Yaml.visit(document, {
     Scalar: (_, scalar, ancestors) => keepDigits(scalar, ancestors),
-    Map: (_, { range }) => {
+    Collection: (_, { range }, ancestors) => {
       if (range && text.startsWith("{{", range[0])) throw unquoted(at(range[0], range[1] - range[0]))
+      if (range && ancestors.length > 2 * Json.maxDepth) throw tooDeep(at(range[0], 1))
+    },
+    Alias: (_, alias) => {
+      if (anchors.has(alias.source)) return
+      throw new InputError({
+        place: at(alias.range![0], alias.source.length + 1),
+        problem: `YAML reads this as an alias, and there is no &${alias.source} before it`,
+        advice: "A value that begins with * needs quotes around it.",
+      })
     },
   })
 

@@ -6,6 +6,7 @@ import * as Predicate from "effect/Predicate"
 import * as AST from "effect/SchemaAST"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
+import * as Advice from "./advice.js"
 import type { Document, Path } from "./Document.js"
 import { JobFile } from "./JobFile.js"
 
@@ -55,7 +56,19 @@ const describe = (value: unknown): string => {
       : String(value)
 }
 
-const adviceFor = (title: string, actual: unknown): string | undefined => {
+const examples: Readonly<Record<string, string>> = {
+  capture: "capture: { id: body.id }",
+  headers: "headers: { Accept: application/json }",
+  limits: "limits: { rate: 10/s }",
+  retry: "retry: { attempts: 3 }",
+  submit: "submit: { url: /jobs }",
+}
+
+const adviceFor = (name: string, title: string, actual: unknown): string | undefined => {
+  if (title.startsWith("a mapping") && actual === null) return "Indent its fields below it, or remove it."
+  if (title.startsWith("a mapping") && Object.hasOwn(examples, name)) return `For example, ${examples[name]}`
+  if (name === "body" && Predicate.isObject(actual)) return "To send it as JSON, write json in place of body."
+  if (title.includes("whole number") && typeof actual === "string" && /^\d+$/.test(actual)) return "Remove the quotes."
   const bare = typeof actual === "number" || (typeof actual === "string" && /^\s*[\d.]+\s*$/.test(actual))
   if (bare && title.includes("duration")) return `A duration needs its unit: ${actual}s for seconds, or ${actual}ms.`
   if (bare && title.includes("rate")) return `A rate needs its span of time: ${actual}/s or ${actual}/min.`
@@ -70,10 +83,13 @@ const explain = (document: Document, { ast, issue, path }: Flaw): InputError => 
   const parent = path.slice(0, -1)
   if (issue._tag === "Unexpected") {
     const homes = homesOf(name).filter((home) => home !== path[0])
+    const synonym = Advice.synonymOf(name, fieldsOf(ast))
     const guess =
-      Words.didYouMean(name, fieldsOf(ast)) ||
-      (homes.length > 0 ? ` It belongs under ${Words.list(homes, "or")}.` : "") ||
-      (fieldsOf(JobFile.ast).includes(name) ? " It belongs at the top level, without indentation." : "")
+      Advice.onLine(document.placeOfName(path).source ?? "") ||
+      (synonym ? `Did you mean "${synonym}"?` : "") ||
+      (fieldsOf(JobFile.ast).includes(name) ? "It belongs at the top level, without indentation." : "") ||
+      (homes.length > 0 ? `It belongs under ${Words.list(homes, "or")}.` : "") ||
+      Words.didYouMean(name, fieldsOf(ast))
     return new InputError({
       place: document.placeOfName(path),
       problem: `${dotted(parent)} has no field "${name}"`,
@@ -91,7 +107,10 @@ const explain = (document: Document, { ast, issue, path }: Flaw): InputError => 
   return new InputError({
     place: document.placeOf(path),
     problem: `${dotted(path)} must be ${expected(ast)}, but it is ${describe(issue.actual)}`,
-    advice: path.length === 0 ? "Run bide init for an example." : adviceFor(expected(ast), issue.actual),
+    advice:
+      path.length === 0
+        ? "The job file comes first, and the items after it. Run bide init for an example."
+        : (Advice.onLine(document.placeOf(path).source ?? "") ?? adviceFor(name, expected(ast), issue.actual)),
   })
 }
 
