@@ -29,7 +29,8 @@ const withoutHeader = async function* (chunks: AsyncIterable<Buffer>): AsyncIter
 export const pages = (path: string, scratch: string): Effect.Effect<Pages, StoreError, Scope.Scope> =>
   Effect.gen(function* () {
     const stem = Path.join(scratch, randomUUID())
-    const [page, joined] = [`${stem}.page`, `${stem}.joined`]
+    // The extension tells whether a page that is labelled as compressed is to stay so.
+    const [page, joined] = [`${stem}.page${Path.extname(path).slice(0, 8)}`, `${stem}.joined`]
     const attempt = <A>(work: () => Promise<A>): Effect.Effect<A, StoreError> =>
       Effect.uninterruptible(onDisk(path, work))
     const file = yield* Effect.acquireRelease(

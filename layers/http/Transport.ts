@@ -58,6 +58,11 @@ export const faultOf = (error: unknown, connected?: boolean): Fault => {
     const detail = `met a certificate that is not trusted (${message}). For a private authority, set NODE_EXTRA_CA_CERTS`
     return new Fault({ reason: "Invalid", detail })
   }
+  const turnedAway = /^Proxy (?:Authentication Required|response) \((4\d\d)\)/.exec(message)
+  if (turnedAway) {
+    const detail = `was refused by the proxy (${turnedAway[1]}). Check HTTP_PROXY, HTTPS_PROXY and NO_PROXY`
+    return new Fault({ reason: "Invalid", detail })
+  }
   if (/^(UND_ERR_INVALID_ARG|UND_ERR_NOT_SUPPORTED|ERR_INVALID_)/.test(code) && connected !== true) {
     return new Fault({ reason: "Invalid", detail: `cannot be sent: ${message}` })
   }

@@ -2,12 +2,13 @@
  * The default transport, on undici's lowest level. A request costs one timer and one wake-up of its fiber: no timeout
  * fiber, no span, no abort signal and no stream. The "throughput" and "download" benchmarks measure it.
  */
+import type { IllegalArgumentException } from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Readable } from "node:stream"
 import type { Dispatcher } from "undici"
-import { lookup } from "./lookup.js"
+import { agent } from "./agent.js"
 import { type Fault, faultOf, type Incoming, type Outgoing, silence, type Transport } from "./Transport.js"
 
 /** The socket is paused while this much waits to be read. */
@@ -168,18 +169,7 @@ const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange)
   }
 }
 
-const agent = Effect.acquireRelease(
-  Effect.promise(async (): Promise<Dispatcher> => {
-    const { Agent, EnvHttpProxyAgent } = await import("undici")
-    const options = { headersTimeout: 0, bodyTimeout: 0, connect: { timeout: 60_000, lookup }, autoSelectFamily: true }
-    const proxied = ["HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"].some((name) => process.env[name])
-    // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
-    return proxied ? new EnvHttpProxyAgent({ ...options, proxyTunnel: false }) : new Agent(options)
-  }),
-  (dispatcher) => Effect.promise(() => dispatcher.destroy()),
-)
-
-export const undiciTransport: Effect.Effect<Transport, never, Scope.Scope> = Effect.map(
+export const undiciTransport: Effect.Effect<Transport, IllegalArgumentException, Scope.Scope> = Effect.map(
   agent,
   (dispatcher): Transport =>
     (outgoing, use) =>

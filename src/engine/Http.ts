@@ -2,13 +2,14 @@
 import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as UrlParams from "@effect/platform/UrlParams"
 import * as Effect from "effect/Effect"
+import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
-import { Poller, type PollerError, type Reply, type SendOptions } from "../../services/Poller.js"
+import { Poller, type PollerError, type Reply, RequestFailed, type RequestOptions } from "../../services/Poller.js"
 import { excerpt } from "../text/Words.js"
 import { toSchema } from "./Codec.js"
 import * as Conventions from "./http/Conventions.js"
 import { type Saved, Session } from "./http/Session.js"
-import { field, View } from "./http/View.js"
+import { field, Unreadable, View } from "./http/View.js"
 import * as Operation from "./Operation.js"
 
 /** A reply that was accepted may have started a job, whatever it holds. */
@@ -18,6 +19,19 @@ const unreadable = (reply: Reply, reason: string): Operation.StepFailed =>
     fault: "transient",
     status: reply.status,
   })
+
+const rejected = (reason: string): Operation.StepFailed =>
+  new Operation.StepFailed({ message: excerpt(reason, 500), fault: "permanent" })
+
+/** `View` throws for JSON that nests too deep. */
+const read = <A>(view: View, get: (view: View) => A): Effect.Effect<A, Operation.StepFailed> =>
+  Effect.catchAllDefect(
+    Effect.sync(() => get(view)),
+    (thrown) =>
+      thrown instanceof Unreadable
+        ? unreadable(view.reply, thrown.message.replace(/^the reply /, ""))
+        : Effect.die(thrown),
+  )
 
 const decode = <A>(schema: Operation.SchemaOf<A>, value: unknown): Effect.Effect<A, Operation.StepFailed> =>
   Effect.mapError(
@@ -29,10 +43,10 @@ const decode = <A>(schema: Operation.SchemaOf<A>, value: unknown): Effect.Effect
 export const json =
   <A>(schema: Operation.SchemaOf<A>) =>
   (reply: Reply): Effect.Effect<A, Operation.StepFailed> =>
-    Effect.suspend(() => {
-      const { body } = new View(reply)
-      return body === undefined ? unreadable(reply, "should be JSON and is not") : decode(schema, body)
-    })
+    Effect.flatMap(
+      read(new View(reply), ({ body }) => body),
+      (body) => (body === undefined ? unreadable(reply, "should be JSON and is not") : decode(schema, body)),
+    )
 
 export interface Options<Item, Result, E, R> extends Pick<
   Operation.Erased<Item, Result, never, never>,
@@ -64,6 +78,14 @@ const foundIn = (view: View, at: Conventions.Whereabouts): Found => {
   return at === "submitted" ? { url: null } : { value: at === "inline" ? field(view.body, "result") : view.content }
 }
 
+/** A stranger that turns a request away may only be missing the credentials that were kept from it. */
+const suggestTrust = (error: PollerError, isTrusted: (origin: string) => boolean): PollerError => {
+  if (error._tag !== "RequestFailed" || (error.reply?.status !== 401 && error.reply?.status !== 403)) return error
+  const { origin } = new URL(error.reply.url)
+  const detail = `${error.detail}. If ${origin} should be given credentials, add it to trust`
+  return isTrusted(origin) ? error : new RequestFailed({ ...error, detail })
+}
+
 /**
  * An operation for an API that follows HTTP's conventions: `Operation-Location`, `Azure-AsyncOperation`, 202 with
  * `Location`, or `provisioningState`. A reply that is already final is the result. Each item has its own cookies.
@@ -85,17 +107,25 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
       const given = request(context.item, context)
       const submit = Effect.isEffect(given) ? yield* given : given
       const trusted = new Set([submit.url, ...trust].map((url) => URL.parse(url)?.origin))
-      const cookies = yield* Session.restore((origin) => trusted.has(origin), saved)
-      const headers = Object.fromEntries(
-        Object.entries(submit.headers).filter(([name]) => !name.startsWith("content-")),
-      )
-      const terms: SendOptions = {
-        cookies,
-        headersFor: (origin) => (trusted.has(origin) ? headers : undefined),
-        bodyMayGoTo: (origin) => trusted.has(origin),
-      }
+      const isTrusted = (origin: string): boolean => trusted.has(origin)
+      const cookies = yield* Session.restore(isTrusted, saved)
+      const headers = Record.filter(submit.headers, (_, name) => Conventions.isCarried(name))
+      const send = (request: HttpClientRequest.HttpClientRequest | string, inspect?: RequestOptions["inspect"]) =>
+        poller
+          .request(request, {
+            cookies,
+            inspect,
+            headersFor: (origin) => (isTrusted(origin) ? headers : undefined),
+            bodyMayGoTo: isTrusted,
+          })
+          .pipe(
+            Effect.mapBoth({
+              onFailure: (error) => suggestTrust(error, isTrusted),
+              onSuccess: (reply) => new View(reply),
+            }),
+          )
       const own = HttpClientRequest.get(submit.url, { urlParams: submit.urlParams })
-      return { poller, submit, own, cookies, terms }
+      return { send, submit, own, cookies }
     })
 
   return Operation.make({
@@ -106,14 +136,14 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
 
     submit: (_: Item, context) =>
       Effect.gen(function* () {
-        const { cookies, poller, submit, terms } = yield* connect(context)
+        const { cookies, send, submit } = yield* connect(context)
         const sent = idempotencyHeader
           ? HttpClientRequest.setHeader(submit, idempotencyHeader, context.submitId)
           : submit
-        const reply = yield* poller.request(sent, terms)
-        const view = new View(reply)
+        const view = yield* send(sent)
+        const { reply } = view
         const url = yield* Effect.orDie(UrlParams.makeUrl(submit.url, submit.urlParams, submit.hash))
-        const reading = Conventions.afterSubmit(submit.method, view, reply.url !== url.href)
+        const reading = yield* read(view, () => Conventions.afterSubmit(submit.method, view, reply.url !== url.href))
         switch (reading._tag) {
           case "Pending":
             return Operation.pending<Handle>({
@@ -126,7 +156,7 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
               after: 0,
             })
           case "Failed":
-            return yield* new Operation.StepFailed({ message: excerpt(reading.reason, 500), fault: "permanent" })
+            return yield* rejected(reading.reason)
           case "Unreadable":
             return yield* unreadable(reply, reading.reason)
         }
@@ -136,14 +166,12 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
       Effect.gen(function* () {
         if ("found" in handle) return Operation.done(handle)
         const { trail } = handle
-        const { cookies, own, poller, terms } = yield* connect(context, handle.cookies)
-        const reply = yield* poller.request(trail.url ?? own, {
-          ...terms,
-          inspect: ({ status }) =>
-            Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
-        })
-        const view = new View(reply)
-        const reading = Conventions.afterPoll(trail, view)
+        const { cookies, own, send } = yield* connect(context, handle.cookies)
+        const view = yield* send(trail.url ?? own, ({ status }) =>
+          Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
+        )
+        const { reply } = view
+        const reading = yield* read(view, () => Conventions.afterPoll(trail, view))
         switch (reading._tag) {
           case "Pending":
             return Operation.pending<Handle>({
@@ -164,8 +192,10 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
       Effect.gen(function* () {
         const fetch = Effect.gen(function* () {
           if (!("url" in found)) return found.value
-          const { own, poller, terms } = yield* connect(context, cookies)
-          const view = new View(yield* poller.request(found.url ?? own, terms))
+          const { own, send } = yield* connect(context, cookies)
+          const view = yield* send(found.url ?? own)
+          const reason = yield* read(view, Conventions.failureOfResource)
+          if (reason !== undefined) return yield* rejected(reason)
           return view.isBrokenJson ? yield* unreadable(view.reply, "should be JSON and is not") : view.content
         })
         return options.result ? yield* decode(options.result, yield* fetch) : ((yield* fetch) as Result)

@@ -16,7 +16,7 @@ import type { SwrCache } from "../../../services/SwrCache.js"
 import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"
 import { type JobOperation, keyOf, toOperation } from "../../job/toOperation.js"
-import type { InputError } from "../../text/InputError.js"
+import { InputError } from "../../text/InputError.js"
 import type { Flags } from "../parse.js"
 import * as Drift from "./drift.js"
 import type { Input } from "./inputs.js"
@@ -24,9 +24,10 @@ import * as Stores from "./stores.js"
 
 export type Services = Ledger | Budget | Dispatcher | Database | Poller | SwrCache | Sandbox
 
-export const layer = (...args: Parameters<typeof Stores.layer>): Layer.Layer<Services> =>
+export const layer = (...args: Parameters<typeof Stores.layer>): Layer.Layer<Services, InputError> =>
   Layer.mergeAll(HttpPoller.layerUndici(), WorkerSandbox.layer(), SqlSwrCache.layer).pipe(
-    Layer.orDie,
+    // With default options, only a proxy's address in the environment can be wrong.
+    Layer.mapError(({ message }) => new InputError({ problem: message })),
     Layer.provideMerge(Stores.layer(...args)),
   )
 

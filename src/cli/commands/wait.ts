@@ -1,5 +1,4 @@
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
 import * as Predicate from "effect/Predicate"
@@ -44,8 +43,8 @@ const http = (url: string): Target["probe"] =>
       inspect: ({ status }) => (status >= 400 ? Effect.fail(`it answered ${status}`) : Effect.succeed(undefined)),
     }),
   ).pipe(
+    Effect.provide(HttpPoller.layerUndici({ attempts: 1, timeout: "10 seconds" })),
     Effect.mapError((error) => (typeof error === "string" ? error : error.message)),
-    Effect.provide(Layer.orDie(HttpPoller.layerUndici({ attempts: 1, timeout: "10 seconds" }))),
   )
 
 const tcp = ({ hostname, port }: URL): Target["probe"] =>

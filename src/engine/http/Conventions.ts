@@ -24,6 +24,9 @@ export type Reading =
   /** Nothing is known of the job. `reason` completes "the reply ...". */
   | { readonly _tag: "Unreadable"; readonly reason: string }
 
+/** Whether a header of the submit goes with the polls too. Those about its body or its effect do not. */
+export const isCarried = (name: string): boolean => !/^(content-|if-|prefer$)|idempoten/.test(name)
+
 const link = ({ reply }: View, ...names: ReadonlyArray<string>): string | undefined => {
   const value = names.map((name) => reply.headers[name]).find(Boolean)
   return value && URL.parse(value, reply.url)?.href
@@ -39,7 +42,10 @@ const statusOf = ({ body }: View): string | undefined => word(field(body, "statu
 const provisioningOf = ({ body }: View): string | undefined =>
   word(field(field(body, "properties"), "provisioningState") ?? field(body, "provisioningState"))
 
-const failure = (view: View, ...states: ReadonlyArray<string | undefined>): Reading | undefined => {
+const failure = (
+  view: View,
+  ...states: ReadonlyArray<string | undefined>
+): Extract<Reading, { _tag: "Failed" }> | undefined => {
   const state = states.find((state) => state === "failed" || state === "canceled" || state === "cancelled")
   if (state === undefined) return undefined
   const error = field(view.body, "error")
@@ -122,3 +128,6 @@ export const afterPoll = (trail: Trail, view: View): Reading => {
   if (trail.by === "resource" && view.body === undefined && !view.isBlank && !accepted) return notJson
   return failure(view, status, provisioning) ?? (unfinished ? pending(moved(trail, view)) : final(view))
 }
+
+/** Why a fetched resource says that it has failed, if it does. Its `status` is its own affair by now. */
+export const failureOfResource = (view: View): string | undefined => failure(view, provisioningOf(view))?.reason

@@ -1,5 +1,6 @@
 /** Compiles a job file's sections in the order in which they run, each with the names that those before it define. */
 import * as Dir from "node:path"
+import { isCarried } from "../../engine/http/Conventions.js"
 import type { Expression } from "../language/Expression.js"
 import * as Template from "../language/Template.js"
 import * as Request from "../request/Request.js"
@@ -50,11 +51,7 @@ const listed = <A>(section: string, written: A | ReadonlyArray<A> | undefined): 
 
 /** Polls that the conventions ask for take along the submit's headers, except those that are about its body or its effect. */
 const carried = ({ headers }: Request.Request): Request.Headers =>
-  headers.filter(
-    (header) =>
-      !/^(content-|if-|prefer$)|idempoten/.test(header[0]) &&
-      !Request.holesOf([header]).some((hole) => hole.readsReply),
-  )
+  headers.filter((header) => isCarried(header[0]) && !Request.holesOf([header]).some((hole) => hole.readsReply))
 
 const checkFileName = (compiler: Compiler, path: Path, to: Template.Template): Template.Template => {
   const outline = to.map((part) => (typeof part === "string" ? part : "x")).join("")

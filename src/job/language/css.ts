@@ -16,7 +16,7 @@ const pages = new WeakMap<View, Page>()
 
 const isXml = ({ reply }: View): boolean =>
   !/html/i.test(reply.headers["content-type"] ?? "") &&
-  (/xml/i.test(reply.headers["content-type"] ?? "") || /^\s*<\?xml/.test(reply.text))
+  (/xml/i.test(reply.headers["content-type"] ?? "") || /^\s*<(\?xml|(?!html)[^<>]*\sxmlns[:=])/.test(reply.text))
 
 const countTags = (text: string): number => {
   let count = 0

@@ -38,8 +38,12 @@ export const holesOf = (pairs: Fields | Headers): ReadonlyArray<Template.Hole> =
 
 /** The request with those of `headers` whose names are all among `names`. */
 export const inherit = (request: Request, headers: Headers, names: ReadonlyArray<string>): Request => {
-  const inherited = headers.filter((header) =>
-    holesOf([header]).every((hole) => hole.names.every((name) => names.includes(name))),
+  // The job's Content-Type is meant for the API's JSON, and would make a form unreadable.
+  const isForm = request.body?._tag === "form" || request.body?._tag === "multipart"
+  const inherited = headers.filter(
+    (header) =>
+      !(isForm && header[0] === "content-type") &&
+      holesOf([header]).every((hole) => hole.names.every((name) => names.includes(name))),
   )
   return { ...request, inherited, holes: [...request.holes, ...holesOf(inherited)] }
 }

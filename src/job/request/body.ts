@@ -47,6 +47,16 @@ const multipart = (fields: Fields, values: Template.Values): HttpBody.HttpBody =
   )
 }
 
+/** A Content-Type that is written for a multipart body cannot know its boundary, without which nobody can read it. */
+export const withBoundary = (
+  headers: Record<string, string>,
+  { contentType }: HttpBody.HttpBody,
+): Record<string, string> => {
+  const written = headers["content-type"]
+  const boundary = written && /; boundary=bide-.*/.exec(contentType ?? "")?.[0]
+  return boundary ? { ...headers, "content-type": written.replace(/;\s*boundary=[^;]*/i, "") + boundary } : headers
+}
+
 const text = (content: string, type: string): HttpBody.HttpBody => HttpBody.uint8Array(Buffer.from(content), type)
 
 export const fill = (body: Body | undefined, values: Template.Values): HttpBody.HttpBody => {

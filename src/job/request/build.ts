@@ -57,6 +57,12 @@ export const urlOf = (job: Job, request: Request, values: Template.Values, visit
   return original === undefined ? Url.append(text, job.base) : Url.resolve(text, original)
 }
 
+/** Whether a hole has had a say in the origin, as in `https://{{ body.host }}/file`. */
+const hasOpenHost = ({ url: template }: Request, values: Template.Values, { origin }: URL): boolean => {
+  const open = template.findIndex((part) => !isWritten(part))
+  return open >= 0 && URL.parse(Template.fillText(template.slice(0, open), values))?.origin !== origin
+}
+
 export const trustAdvice = (origin: string): string =>
   `If ${origin} should be given credentials, add it to trust in the job file`
 
@@ -72,26 +78,29 @@ export const build = (
   const url = link === undefined ? urlOf(job, request, values, visit) : Url.resolve(link, link)
   if (request.query.length > 0) Url.addQuery(url, Url.encodeFields(request.query, values))
   if (job.homeVaries && request === job.submit.request) visit.home = url.origin
-  const isLink = link !== undefined || !isWritten(request.url[0] ?? "")
+  const isStranger = !visit.trusts(url.origin)
+  const isLink =
+    link !== undefined || !isWritten(request.url[0] ?? "") || (isStranger && hasOpenHost(request, values, url))
 
-  if (isLink && !visit.trusts(url.origin)) {
+  if (isLink && isStranger) {
     const inHeaders = holesOf([...request.headers, ...request.inherited])
     const exposed = request.holes.find((hole) => isSecret(hole) && !inHeaders.includes(hole))
     if (exposed)
       throw unworkable(`{{ ${exposed.source} }} would go to an origin that is not trusted. ${trustAdvice(url.origin)}`)
   }
 
-  const own = fillHeaders(request.headers, values)
-  const all = request.inherited.length === 0 ? own : fillHeaders([...request.inherited, ...request.headers], values)
+  const body = Body.fill(request.body, values)
+  const fill = (headers: Headers): Record<string, string> => Body.withBoundary(fillHeaders(headers, values), body)
+  const own = fill(request.headers)
+  const all = request.inherited.length === 0 ? own : fill([...request.inherited, ...request.headers])
   return {
     url,
     isLink,
-    request: HttpClientRequest.make(request.method)(url.href, { body: Body.fill(request.body, values) }),
+    request: HttpClientRequest.make(request.method)(url.href, { body }),
     headersFor: (origin) => {
       if (visit.trusts(origin)) return all
       if (origin === url.origin && !isLink) return own
-      const safe = request.headers.filter((header) => harmless.test(header[0]) && !holesOf([header]).some(isSecret))
-      return fillHeaders(safe, values)
+      return fill(request.headers.filter((header) => harmless.test(header[0]) && !holesOf([header]).some(isSecret)))
     },
   }
 }

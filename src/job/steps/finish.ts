@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { Script } from "../../../services/Sandbox.js"
+import { failureOfResource } from "../../engine/http/Conventions.js"
 import { field } from "../../engine/http/View.js"
 import * as Json from "../../text/Json.js"
 import * as Expression from "../language/Expression.js"
@@ -52,7 +53,15 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
           at === "submitted" ? client.send(atSubmitted(job, get), visit) : client.send(get, visit, { link: at.url }),
           (view) => {
             visit.view = view
-            return Effect.void
+            return Effect.flatMap(
+              client.reading(
+                "download",
+                view,
+                attempt(() => failureOfResource(view)),
+              ),
+              (reason) =>
+                reason === undefined ? Effect.void : client.refuse("download", client.secrets.excerpt(reason, 1000)),
+            )
           },
         )
 

@@ -49,7 +49,7 @@ const eachPage = (
         "download",
         page,
         attempt(() => Url.resolve(target, page.reply.url)),
-      )).href
+      )).href.replace(/#.*/, "")
       if (seen.has(link)) return yield* client.refuse("download", `the pages form a loop: next leads back to ${link}`)
       if (seen.size >= mostPages)
         return yield* client.refuse("download", `there are more pages than the limit of ${mostPages}`)

@@ -43,13 +43,15 @@ export const poll = (
   ] as const
   type Rule = (typeof rules)[number][0] | undefined
 
+  const sources = rules.flatMap(([, rule]) => (rule ? `\`${rule.source}\`` : [])).join(", ")
+
   const pending = (visit: Visit, view: View, unexpected: boolean): Effect.Effect<Status, Unworkable> =>
     Effect.map(memory.hold(visit, view), () =>
       Operation.pending({
         handle: visit.save(),
         notBefore: view.reply.retryAfter,
         unexpected,
-        describe: () => quote(client, view),
+        describe: () => (unexpected ? `${quote(client, view)} matches no rule (${sources})` : quote(client, view)),
       }),
     )
 
