@@ -155,6 +155,17 @@ describe("bide export", () => {
     expect(await ended).toMatchObject({ code: 0, stderr: "" })
   })
 
+  it("exports more than fits in its heap", async () => {
+    const space = workspace({}, { NODE_OPTIONS: "--max-old-space-size=64" })
+    const result = "x".repeat(20_000)
+    await seed(
+      space.at("out"),
+      Array.from({ length: 4000 }, (_, n) => ({ key: `k${n}`, result })),
+    )
+    expect((await toFile(space, "all.csv")).code).toBe(0)
+    expect(fs.statSync(space.at("all.csv")).size).toBeGreaterThan(80_000_000)
+  })
+
   it("reads the bare results of a batch that the library ran", async () => {
     const space = workspace()
     await seed(space.at("out"), [

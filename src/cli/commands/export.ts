@@ -33,10 +33,13 @@ export const command: Command = (invocation) =>
     let isAscii = true
     yield* Stream.make(bom ? "\ufeff" : "").pipe(
       Stream.concat(formats[format](batch.results())),
-      Stream.runForEachWhile((text) => {
+      Stream.mapEffect((text) => {
         isAscii &&= Buffer.byteLength(text) === text.length
         return deliver(text)
       }),
+      // `runForEachWhile` would hold on to every page until the end.
+      Stream.takeWhile((isRead) => isRead),
+      Stream.runDrain,
     )
     if (isTable && !bom && !isAscii && Fs.fstatSync(1).isFile())
       yield* Effect.logInfo("The table has text beyond ASCII. For Excel to read it rightly, export it with --bom.")
