@@ -28,7 +28,7 @@ const items = Array.from({ length: 400 }, (_, n) => {
   return `s-${String(n + 1).padStart(3, "0")},${bird},${place}\n`
 })
 
-// The same service each time, so that the picture changes only when the report does.
+// Seeded, so that the service behaves much the same each time.
 let seed = 7
 const random = () => (seed = (seed * 48_271) % 2_147_483_647) / 2_147_483_647
 
