@@ -6,6 +6,7 @@ import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import * as Fs from "node:fs"
 import * as Path from "node:path"
+import { damaged } from "../../../layers/database/sqliteErrors.js"
 import * as PostgresDatabase from "../../../layers/PostgresDatabase.js"
 import * as SqliteDatabase from "../../../layers/SqliteDatabase.js"
 import * as SqlLedger from "../../../layers/SqlLedger.js"
@@ -81,6 +82,8 @@ export const inspect = ({
   Effect.gen(function* () {
     yield* requireBatch(flags)
     const url = sharedUrlOf(flags)
+    // A reader would make a new ledger of an empty file, and the next run would submit everything again.
+    if (!url && Fs.statSync(ledgerOf(flags)).size < 2) return yield* damaged(ledgerOf(flags), "it is empty")
     const database = url ? PostgresDatabase.layer({ url }) : SqliteDatabase.layer({ path: ledgerOf(flags) })
     const ledger = yield* Layer.build(Layer.provide(SqlLedger.layer, database))
     const name = yield* Effect.provide(choose(operands[0] ?? flags.name), ledger)
