@@ -51,7 +51,12 @@ export const parse = (file: string, text: string): Document => {
   if (error !== undefined) {
     const place = at(error.pos[0], error.pos[1] - error.pos[0])
     const source = place.source ?? ""
-    if (error.code !== "DUPLICATE_KEY" && source.replace(/"[^"]*"|'[^']*'/g, "").includes("{{")) throw unquoted(place)
+    if (
+      error.code !== "DUPLICATE_KEY" &&
+      !Advice.onLine(source) &&
+      source.replace(/"[^"]*"|'[^']*'/g, "").includes("{{")
+    )
+      throw unquoted(place)
     if (/call stack/.test(error.message)) throw tooDeep(place)
     const advice = {
       DUPLICATE_KEY: "Keep one of the two.",

@@ -68,6 +68,7 @@ export const onLine = (line: string): string | undefined => {
   if (line.startsWith("```")) return "Remove the lines of backticks."
   if (/^\s*\/[/*]/.test(line)) return "A comment begins with #."
   if (/^ *[^\S \t]/.test(line)) return "This line is indented with non-breaking spaces. Type plain ones in their place."
+  if (/^\s*[\w-]+:[^\S \t]/.test(line)) return "A non-breaking space follows the colon. Type a plain one in its place."
   if (/^\s*[\w-]+:[^\s:]/.test(line)) return "Put a space after the colon."
   return /^\s*\w+: +!/.test(line) ? onSyntax("!") : undefined
 }

@@ -52,7 +52,7 @@ const describe = (value: unknown): string => {
   return typeof value === "object"
     ? "a mapping"
     : typeof value === "string"
-      ? `"${Words.excerpt(value, 40)}"`
+      ? JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value)
       : String(value)
 }
 

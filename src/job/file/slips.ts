@@ -26,6 +26,8 @@ const inText = (text: string, path: Path, names: ReadonlyArray<string>): Slip | 
     if (!inBody && /^\$\{[A-Z]\w*\}$/.test(part)) return notAHole(part, `env.${name}`)
   }
   if (inBody) return undefined
+  if (text.includes("\u00a0") && path.at(-1) !== "to")
+    return { part: "\u00a0", problem: "this is a non-breaking space", advice: "Type a plain space in its place." }
   const [, variable] = (path.includes("headers") && /(?:^| )\$([A-Z][A-Z\d_]+)$/.exec(text)) || []
   if (variable !== undefined) return notAHole(`$${variable}`, `env.${variable}`)
   const [, name] = (path.at(-1) === "url" && /\/:(\w+)/.exec(text)) || []
