@@ -20,7 +20,7 @@ export default defineConfig({
     maxWorkers: 3,
     minWorkers: 1,
     projects: [
-      project("main", ["test/**/*.test.ts"], ["test/servers/**", "test/browser/**"]),
+      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/servers/**", "test/browser/**"]),
       project("servers", ["test/servers/**/*.test.ts"]),
       project("browser", ["test/browser/**/*.test.ts"]),
     ],
