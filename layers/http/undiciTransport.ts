@@ -24,11 +24,12 @@ class Exchange implements Dispatcher.DispatchHandler {
   private ended = false
   private fault: Fault | undefined
   private closed = false
+  private heard = false
   private wake: (() => void) | undefined
   private readonly timer: NodeJS.Timeout
 
   constructor(private readonly outgoing: Outgoing) {
-    this.timer = setTimeout(() => this.onSilence(), Math.min(outgoing.timeout, 2 ** 31 - 1))
+    this.timer = setTimeout(() => this.onTimer(), Math.min(outgoing.timeout, 2 ** 31 - 1))
   }
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
@@ -61,6 +62,7 @@ class Exchange implements Dispatcher.DispatchHandler {
   }
 
   onProgress(): void {
+    this.heard = true
     if (!this.closed) this.timer.refresh()
     this.notify()
   }
@@ -118,6 +120,12 @@ class Exchange implements Dispatcher.DispatchHandler {
     const { wake } = this
     this.wake = undefined
     wake?.()
+  }
+
+  /** If this process was busy or frozen, the answer may be waiting unread. Sockets are read before an immediate runs. */
+  private onTimer(): void {
+    this.heard = false
+    setImmediate(() => this.heard || this.ended || this.closed || this.onSilence())
   }
 
   private onSilence(): void {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises"
 import { describe, expect, it } from "vitest"
 import { batch, bin, root, until, workspace } from "../support/cli.js"
 import { busiest, jobFor, rows, vendor } from "../support/vendor.js"
@@ -117,6 +118,23 @@ describe.skipIf(process.platform === "win32")("a signal", () => {
 
     expect((await run.ended).code).toBe(143)
     expect([work.states().sort(), api.log.length]).toEqual([["queued", "queued", "waiting"], 1])
+  })
+
+  it("that freezes the process past retry.timeout does not lose the answer that came meanwhile", async () => {
+    const api = await vendor({
+      before: async ({ step }, { reply, start }) => {
+        if (step !== "submit") return false
+        run.child.kill("SIGSTOP")
+        await sleep(200)
+        reply(202, { id: start().id })
+        await sleep(2000)
+        return run.child.kill("SIGCONT")
+      },
+    })
+    const work = batch(jobFor(api, { retry: { timeout: "2s" } }), rows(1))
+    const run = work.startRun()
+    await run.ended
+    expect(work.states()).toEqual(["done"])
   })
 
   it("exits without waiting when it comes again, and the submit is then unsure", async () => {
