@@ -38,7 +38,8 @@ describe("an expression past a limit", () => {
     expect(readings).toBe(12)
   })
 
-  it("is refused for a page that nests without end", async () => {
+  it("is refused for a page that is too large, or nests without end", async () => {
+    expect(await refusalOf('$css("p")', {}, "a".repeat(9_000_000))).toContain("limit of 8 MB")
     expect(await refusalOf('$css("a:first-child > b")', {}, `<?xml?><a><b>${"<c>".repeat(30_000)}`)).toMatch(/too deep/)
   })
 })

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import jsonata from "jsonata"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import { functionsFor, replyFunctions } from "./functions.js"
 import * as Limits from "./limits.js"
 import { lookup, replyNames, type Scope } from "./Scope.js"
@@ -24,7 +25,7 @@ export interface Expression extends Uses {
 const options = {
   stack: Limits.deepestCall,
   sequence: Limits.longestList,
-  RegexEngine: TimedRegExp as RegExpConstructor,
+  RegexEngine: TimedRegExp as unknown as RegExpConstructor,
 }
 
 /** Throws JSONata's own error, a plain object with a `message`. */
@@ -80,7 +81,7 @@ const interpret = (
 export const evaluate = (expression: Expression, scope: Scope): Effect.Effect<unknown, Unworkable> => {
   const { shortcut } = expression
   if (shortcut === undefined) return interpret(expression, scope)
-  return Effect.flatMap(
+  return Eager.flatMap(
     attempt(() => shortcut(scope)),
     (value) => (value === unsure ? interpret(expression, scope) : Effect.succeed(value)),
   )
@@ -96,7 +97,7 @@ const no = Effect.succeed(false)
 
 /** A rule that is not given does not hold. */
 export const holds = (rule: Expression | undefined, scope: Scope): Effect.Effect<boolean, Unworkable> =>
-  rule === undefined ? no : Effect.map(evaluate(rule, scope), isTrue)
+  rule === undefined ? no : Eager.map(evaluate(rule, scope), isTrue)
 
 /** JSONata gives nothing for no values, and one value without a list round it. */
 export const toList = (value: unknown): ReadonlyArray<unknown> =>

@@ -5,6 +5,8 @@ import { inTime } from "./timeLimit.js"
 import { Unworkable, unworkable } from "./Unworkable.js"
 
 const mostTags = 400_000
+/** The HTML parser takes 30 bytes of memory for each character. */
+const longestHtml = 8 * 1024 * 1024
 
 interface Page {
   readonly $: Cheerio.CheerioAPI
@@ -28,6 +30,7 @@ const countTags = (text: string): number => {
 const read = (cheerio: typeof Cheerio, view: View): Page => {
   if (countTags(view.reply.text) > mostTags) throw unworkable(`the reply has more than the limit of ${mostTags} tags`)
   const xml = isXml(view)
+  if (!xml && view.reply.text.length > longestHtml) throw unworkable("the page is larger than the limit of 8 MB")
   const $ = cheerio.load(view.reply.text, { xml })
   const prefixes = new Set<string>()
   for (const element of xml ? $("*") : []) {
