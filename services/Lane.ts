@@ -32,7 +32,7 @@ export interface Lane {
 }
 
 export const currentLane: FiberRef.FiberRef<Lane | undefined> = globalValue("bide/currentLane", () =>
-  FiberRef.unsafeMake<Lane | undefined>(undefined),
+  FiberRef.unsafeMake<Lane | undefined>(undefined, { join: (parent) => parent }),
 )
 
 /** Runs an effect with its requests on `lane`. */

@@ -3,6 +3,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as RcMap from "effect/RcMap"
 import type * as Scope from "effect/Scope"
+import * as Eager from "../../patterns/internal/Eager.js"
 import * as Delay from "../../patterns/Delay.js"
 import { Line, type Ticket } from "../../patterns/internal/Line.js"
 import { steady } from "../../patterns/internal/steady.js"
@@ -164,7 +165,7 @@ export const makeMeter = (
     /** The same as `acquire` where only a slot is needed, at a fraction of the cost. */
     const acquireSlot = (server: Server, want: Want, held: Held): Effect.Effect<void, PausedTooLong | StoreError> => {
       held.slot = slots.enter(want.kind)
-      return Effect.flatMap(slots.turn(held.slot), () =>
+      return Eager.flatMap(slots.turn(held.slot), () =>
         server.throttle.active || pauseLeft(server) > 0 ? acquire(server, want, held) : Effect.void,
       )
     }
@@ -178,7 +179,7 @@ export const makeMeter = (
       pressure += 0.05 * (Number(held.rate?.waited === true || held.slowed) - pressure)
       const pass = held.pass ?? server.throttle.send(steady(clock))
       return {
-        renew,
+        renew: held.rate || held.submitRate ? renew : Effect.void,
         sent: () => {
           counts.requests++
           server.throttle.left(pass, steady(clock))
@@ -199,20 +200,19 @@ export const makeMeter = (
     const slotsOnly = !sources.rate && !sources.submitRate && !sources.catchUp
     return {
       run: (want, use) =>
-        Effect.suspend(() => {
-          const server = serverAt(want.origin)
-          const held: Held = { slot: undefined, rate: undefined, submitRate: undefined, pass: undefined, slowed: false }
-          return Effect.suspend(() => (slotsOnly ? acquireSlot : acquire)(server, want, held)).pipe(
-            Effect.flatMap(() => use(permitFor(server, want, held))),
-            Effect.ensuring(
-              Effect.sync(() => {
-                held.rate?.settle()
-                held.submitRate?.settle()
-                if (held.slot) slots.leave(held.slot)
-              }),
-            ),
-          )
-        }),
+        Eager.bracket(
+          (): Held => ({ slot: undefined, rate: undefined, submitRate: undefined, pass: undefined, slowed: false }),
+          (held) => {
+            const server = serverAt(want.origin)
+            const acquired = (slotsOnly ? acquireSlot : acquire)(server, want, held)
+            return Eager.flatMap(acquired, () => use(permitFor(server, want, held)))
+          },
+          (held) => {
+            held.rate?.settle()
+            held.submitRate?.settle()
+            if (held.slot) slots.leave(held.slot)
+          },
+        ),
       pause: (origin, millis) =>
         Effect.suspend(() => {
           hear(origin, millis)

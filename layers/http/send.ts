@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Schedule from "effect/Schedule"
 import { STATUS_CODES } from "node:http"
+import * as Eager from "../../patterns/internal/Eager.js"
 import * as Delay from "../../patterns/Delay.js"
 import type { Permit } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
@@ -88,7 +89,7 @@ const tryOnce = <E>(
             Effect.suspend(() => reader.read(incoming)),
           )
         : reader.read(incoming)
-    return Effect.flatMap(remembered, (text) => {
+    return Eager.flatMap(remembered, (text) => {
       const reply = {
         url: url.href,
         status,
@@ -97,13 +98,9 @@ const tryOnce = <E>(
         retryAfter: retryAfter(headers, clock.unsafeCurrentTimeMillis()),
       }
       const judged = judge(call, hop, history, permit, reply)
-      const answer = options.inspect
-        ? Effect.flatMap(
-            Effect.suspend(() => options.inspect!(reply)),
-            judged,
-          )
-        : Effect.suspend(() => judged(undefined))
-      return options.observe ? Effect.zipRight(options.observe({ _tag: "Answered", reply }), answer) : answer
+      return Eager.flatMap(options.observe?.({ _tag: "Answered", reply }) ?? Effect.void, () =>
+        options.inspect ? Eager.flatMap(options.inspect(reply), judged) : judged(undefined),
+      )
     })
   }
 
@@ -118,8 +115,8 @@ const attempt = <E>(call: Call<E>, hop: Hop.Hop, history: History): Effect.Effec
   const want = { kind, origin: hop.url.origin, until, retry: history.attempts + history.refusals > 0 }
   const tried = meter.run(want, (permit) =>
     // `leaving` may wait long for a commit, so the permit is checked on both sides of it.
-    Effect.flatMap(Effect.zipRight(permit.renew, Effect.zipRight(leaving, permit.renew)), () =>
-      tryOnce(call, hop, history, permit),
+    Eager.flatMap(permit.renew, () =>
+      Effect.flatMap(leaving, () => Eager.flatMap(permit.renew, () => tryOnce(call, hop, history, permit))),
     ),
   )
   return Effect.matchEffect(tried, {

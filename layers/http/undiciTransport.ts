@@ -8,11 +8,15 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Readable } from "node:stream"
 import type { Dispatcher } from "undici"
+import * as Eager from "../../patterns/internal/Eager.js"
 import { agent } from "./agent.js"
 import { type Fault, faultOf, type Incoming, type Outgoing, silence, type Transport } from "./Transport.js"
 
 /** The socket is paused while this much waits to be read. */
 const highWater = 2 * 1024 * 1024
+
+/** An upload shows its progress by the slice. On a slow line a whole megabyte would take long enough to pass for silence. */
+const slice = 64 * 1024
 
 const abandoned = new Error("the request was abandoned")
 
@@ -142,8 +146,10 @@ const withProgress = async function* (
   exchange: Exchange,
 ): AsyncIterable<Uint8Array> {
   for await (const chunk of chunks) {
-    exchange.onProgress()
-    yield chunk
+    for (let at = 0; at < chunk.length; at += slice) {
+      exchange.onProgress()
+      yield chunk.subarray(at, at + slice)
+    }
   }
 }
 
@@ -181,8 +187,8 @@ export const undiciTransport: Effect.Effect<Transport, IllegalArgumentException,
   agent,
   (dispatcher): Transport =>
     (outgoing, use) =>
-      Effect.acquireUseRelease(
-        Effect.sync(() => {
+      Eager.bracket(
+        () => {
           const exchange = new Exchange(outgoing)
           try {
             dispatcher.dispatch(optionsOf(outgoing, exchange), exchange)
@@ -190,8 +196,8 @@ export const undiciTransport: Effect.Effect<Transport, IllegalArgumentException,
             exchange.onResponseError(undefined, error as Error)
           }
           return exchange
-        }),
+        },
         (exchange) => Effect.flatMap(exchange.head(), use),
-        (exchange) => Effect.sync(() => exchange.close()),
+        (exchange) => exchange.close(),
       ),
 )

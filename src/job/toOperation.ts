@@ -6,6 +6,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Path from "node:path"
+import * as Eager from "../../patterns/internal/Eager.js"
 import type { Budget } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
 import { Folder } from "../../services/Folder.js"
@@ -120,10 +121,10 @@ export const toOperation = (
       prepare:
         job.prepare.length === 0
           ? undefined
-          : (_: Item, context) => Effect.flatMap(Visit.open(setting, context), prepare),
+          : (_: Item, context) => Eager.flatMap(Visit.open(setting, context), prepare),
       submit: (_: Item, { prepared, ...context }) =>
-        prepared ? submit(prepared) : Effect.flatMap(Visit.open(setting, context), submit),
-      poll: (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
+        prepared ? submit(prepared) : Eager.flatMap(Visit.open(setting, context), submit),
+      poll: (handle, context) => Eager.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
       download: finish({ client, memory, transform, folder: yield* Folder, poll: poll && pollAgain }),
       follow: job.follow && ((output) => output[further] ?? []),
       cancel:
@@ -131,6 +132,6 @@ export const toOperation = (
         ((handle, context) =>
           handle.final
             ? Effect.void
-            : Effect.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit))),
+            : Eager.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit))),
     })
   })

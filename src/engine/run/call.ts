@@ -1,10 +1,11 @@
 /** Runs one of an operation's functions under the batch's limits. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
 import * as Schedule from "effect/Schedule"
 import { PausedTooLong } from "../../../services/Budget.js"
 import { StoreError } from "../../../services/Database.js"
-import { type Lane, onLane } from "../../../services/Lane.js"
+import { currentLane, type Lane } from "../../../services/Lane.js"
 import { RequestFailed } from "../../../services/Poller.js"
 import type { Erased } from "../Operation.js"
 import { diagnose } from "./diagnose.js"
@@ -20,7 +21,8 @@ export const caller = <E, R>(
   { classify, meter }: Pick<Erased<never, never, E, R>, "classify" | "meter">,
   timeout: number | undefined,
 ): Call<E, R> => {
-  if (meter === "requests") return (lane, run) => onLane(lane, Effect.suspend(run))
+  // A step has its fiber to itself, and each call sets its own lane, so none needs to be put back.
+  if (meter === "requests") return (lane, run) => Effect.flatMap(FiberRef.set(currentLane, lane), run)
 
   const onTimeout = (): Cause.TimeoutException => new Cause.TimeoutException(`timed out after ${timeout! / 1000} s`)
 

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { randomUUID } from "node:crypto"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
@@ -62,7 +63,7 @@ export const submit = <Item, Result, E, R>(run: Run<Item, Result, E, R>, before:
     const context = contextOf(run, before, submitId)
     const { prepare } = definition
     const preparing = prepare ? call(laneOf(run, "prepare"), () => prepare(context.item, context)) : Effect.void
-    return Effect.flatMap(preparing, (prepared) => {
+    return Eager.flatMap(preparing, (prepared) => {
       step = "submit"
       const lane = laneOf(run, "submit", { repeatable, leaving, refused })
       return call(lane, () => definition.submit(context.item, { ...context, prepared }))
@@ -99,8 +100,9 @@ export const submit = <Item, Result, E, R>(run: Run<Item, Result, E, R>, before:
     return Effect.as(record({ entry, set }, error), Option.none())
   }
 
-  return Effect.ensuring(
-    onItemFailure(submitted, definition.classify, fail),
-    Effect.sync(() => brake.land(key)),
+  return Eager.bracket(
+    () => key,
+    () => onItemFailure(submitted, definition.classify, fail),
+    () => brake.land(key),
   )
 }

@@ -3,6 +3,8 @@ import * as Context from "effect/Context"
 import * as DefaultServices from "effect/DefaultServices"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as FiberRef from "effect/FiberRef"
+import * as HashMap from "effect/HashMap"
 import * as Metric from "effect/Metric"
 import * as MetricBoundaries from "effect/MetricBoundaries"
 import * as MetricLabel from "effect/MetricLabel"
@@ -48,6 +50,7 @@ export const make = (batch: string, shared: boolean): Effect.Effect<Telemetry, n
   Effect.gen(function* () {
     const clock = yield* Effect.clock
     const traced = (yield* Effect.tracer) !== Context.get(DefaultServices.liveServices, Tracer.Tracer)
+    const annotations = HashMap.set(yield* Effect.logAnnotations, "batch", batch as unknown)
     const countStep = byLabel(steps, batch, "step")
     const countItem = byLabel(items, batch, "state")
     const timeJob = byLabel(jobSeconds, batch)
@@ -72,7 +75,9 @@ export const make = (batch: string, shared: boolean): Effect.Effect<Telemetry, n
     return {
       step: (name, { key }, step) => {
         countStep(name, 1)
-        return Effect.annotateLogs(traced ? inSpans(name, key, step) : step, "key", key)
+        // The fiber's next step sets its own key, so this one need not be taken away.
+        const annotate = FiberRef.set(FiberRef.currentLogAnnotations, HashMap.set(annotations, "key", key))
+        return Effect.zipRight(annotate, traced ? inSpans(name, key, step) : step)
       },
       ended: (entry) => {
         countItem(entry.state, 1)

@@ -1,6 +1,7 @@
 /** Text with `{{ expression }}` holes. A value that fills a hole is never looked at for further holes. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import * as Json from "../../text/Json.js"
 import * as Expression from "./Expression.js"
 import { Raw } from "./functions.js"
@@ -60,7 +61,7 @@ export const resolve = (
     const hole = holes[index]
     if (hole === undefined) return Effect.succeed(values)
     if (values.has(hole)) return from(index + 1)
-    return Effect.flatMap(Expression.evaluate(hole, scope), (value) => {
+    return Eager.flatMap(Expression.evaluate(hole, scope), (value) => {
       values.set(hole, value)
       return from(index + 1)
     })
@@ -102,4 +103,4 @@ export const fillList = (template: Template, values: Values): ReadonlyArray<unkn
 }
 
 export const render = (template: Template, scope: Scope): Effect.Effect<string, Unworkable> =>
-  Effect.flatMap(resolve(holesOf(template), scope), (values) => attempt(() => fillText(template, values)))
+  Eager.flatMap(resolve(holesOf(template), scope), (values) => attempt(() => fillText(template, values)))

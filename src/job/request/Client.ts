@@ -1,6 +1,7 @@
 /** Sends a job's requests. Every error that leaves it is free of secrets. */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import type { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import {
@@ -82,19 +83,19 @@ export class Client {
   }
 
   reading<A>(step: string, view: View, read: Effect.Effect<A, Unworkable>): Effect.Effect<A, StepFailed> {
-    return Effect.mapError(read, ({ message }) => this.puzzled(step, view, message))
+    return Eager.mapError(read, ({ message }) => this.puzzled(step, view, message))
   }
 
   /** A 401 to a request that carried shared values has them fetched again, once. */
   send(request: Request, visit: Visit, terms: Terms = {}, rejected?: Visit["shared"]): Effect.Effect<View, Failure> {
     // Downloads of one item run side by side, and another may have refreshed the visit by the time this one is refused.
     let used: Visit["shared"]
-    const sent = Effect.flatMap(this.refresh(visit, request, rejected), () => {
+    const sent = Eager.flatMap(this.refresh(visit, request, rejected), () => {
       used = visit.shared
-      return Effect.flatMap(
+      return Eager.flatMap(
         Template.resolve(request.holes, visit.scope(visit.view, terms.local), heldValues(request, visit)),
         (values) =>
-          Effect.flatMap(
+          Eager.flatMap(
             attempt(() => build(this.job, request, values, visit, terms.link, this.isSecret)),
             (built) => {
               for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
@@ -146,7 +147,7 @@ export class Client {
     }
     let last: View | undefined
     const viewOf = (reply: Reply): View => (last?.reply === reply ? last : (last = new View(reply)))
-    return Effect.map(
+    return Eager.map(
       save
         ? this.poller.download(built.request, save.path, { ...options, scratch: save.scratch })
         : this.poller.request(built.request, { ...options, inspect: inspect && ((reply) => inspect(viewOf(reply))) }),

@@ -1,5 +1,6 @@
 /** What one item knows during one step, and the part of it that is saved as the job's handle. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import type { Reply } from "../../../services/Poller.js"
 import type { Trail, Whereabouts } from "../../engine/http/Conventions.js"
 import { type Saved, Session } from "../../engine/http/Session.js"
@@ -59,7 +60,7 @@ export class Visit {
 
   /** A shared value's request belongs to no item, and has no context. */
   static open(setting: Setting, context?: Context<Item>, handle: Handle = {}): Effect.Effect<Visit> {
-    return Effect.map(
+    return Eager.map(
       Session.restore(setting.isTrusted, handle.cookies),
       (cookies) => new Visit(setting, context, cookies, handle),
     )

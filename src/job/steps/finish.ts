@@ -1,6 +1,7 @@
 /** From a finished job to its item's result: the final fetch, `download`, `result`, `transform` and `follow`. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import type { Script } from "../../../services/Sandbox.js"
 import { failureOfResource } from "../../engine/http/Conventions.js"
 import { field } from "../../engine/http/View.js"
@@ -49,11 +50,11 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   const fetchResource = ({ at, visit }: Finished): Effect.Effect<void, Failure> =>
     at === "reply" || at === "inline"
       ? Effect.void
-      : Effect.flatMap(
+      : Eager.flatMap(
           at === "submitted" ? client.send(atSubmitted(job, get), visit) : client.send(get, visit, { link: at.url }),
           (view) => {
             visit.view = view
-            return Effect.flatMap(
+            return Eager.flatMap(
               client.reading(
                 "download",
                 view,
@@ -114,7 +115,7 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   const output = (visit: Visit, result: unknown, names: ReadonlyArray<string>): Effect.Effect<Output, Failure> => {
     const files = names.length === 0 ? undefined : names.map((name) => `files/${name}`)
     if (job.follow === undefined) return Effect.succeed({ result, files })
-    return Effect.map(
+    return Eager.map(
       client.reading("follow", visit.view!, Expression.evaluate(job.follow, visit.scope(visit.view, { result }))),
       (value) => ({
         result,
@@ -130,9 +131,9 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
     const { visit } = finished
     const fetched =
       job.downloads.length === 0 ? Effect.as(fetchResource(finished), []) : fetchFiles(finished, new Progress(), 0)
-    return Effect.flatMap(fetched, (files) =>
-      Effect.flatMap(
-        transform ? Effect.flatMap(resultOf(finished), (result) => transformed(result, visit)) : resultOf(finished),
+    return Eager.flatMap(fetched, (files) =>
+      Eager.flatMap(
+        transform ? Eager.flatMap(resultOf(finished), (result) => transformed(result, visit)) : resultOf(finished),
         (result) => output(visit, result, files),
       ),
     )

@@ -1,5 +1,6 @@
 /** `poll`: the job file's rules first, and the conventions where it has no `done`. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import * as Conventions from "../../engine/http/Conventions.js"
 import type { View } from "../../engine/http/View.js"
 import * as Operation from "../../engine/Operation.js"
@@ -46,7 +47,7 @@ export const poll = (
   const sources = rules.flatMap(([, rule]) => (rule ? `\`${rule.source}\`` : [])).join(", ")
 
   const pending = (visit: Visit, view: View, unexpected: boolean): Effect.Effect<Status, Unworkable> =>
-    Effect.map(memory.hold(visit, view), () =>
+    Eager.map(memory.hold(visit, view), () =>
       Operation.pending({
         handle: visit.save(),
         notBefore: view.reply.retryAfter,
@@ -56,7 +57,7 @@ export const poll = (
     )
 
   const done = (visit: Visit, at: Conventions.Whereabouts): Effect.Effect<Status, Unworkable> =>
-    Effect.as(complete(request, visit.captured), Operation.done({ visit, at, polled: true }))
+    Eager.map(complete(request, visit.captured), () => Operation.done({ visit, at, polled: true }))
 
   // A page in the place of JSON, as from a proxy's login, would otherwise be pending until the deadline.
   const readsOnlyJson = rules.every(
@@ -71,17 +72,17 @@ export const poll = (
 
   const conclude = (visit: Visit, view: View, rule: Rule): Effect.Effect<Status, Unworkable> => {
     if (rule === "failed")
-      return Effect.map(messageOf(client, section.error, visit.scope(), "the job failed"), Operation.failed)
+      return Eager.map(messageOf(client, section.error, visit.scope(), "the job failed"), Operation.failed)
     if (rule === "done") return done(visit, "reply")
     const { trail } = visit
     if (rule === "pending" || section.done !== undefined || trail === undefined) {
       if (trail) visit.trail = Conventions.moved(trail, view)
-      return Effect.flatMap(
+      return Eager.flatMap(
         attempt(() => rule === undefined && (section.pending !== undefined || isStrange(view))),
         (unexpected) => pending(visit, view, unexpected),
       )
     }
-    return Effect.flatMap(
+    return Eager.flatMap(
       attempt(() => Conventions.afterPoll(trail, view)),
       (reading) => {
         switch (reading._tag) {
@@ -105,10 +106,10 @@ export const poll = (
       let found: Captures = {}
       let rule: Rule
       const inspect: Terms["inspect"] = (view) => {
-        const read = Effect.flatMap(captures(request, visit, view), (captured) =>
+        const read = Eager.flatMap(captures(request, visit, view), (captured) =>
           firstMatch(rules, visit.scope(view, (found = captured))),
         )
-        return Effect.map(client.reading("poll", view, leniently(view, read)), (matched) => {
+        return Eager.map(client.reading("poll", view, leniently(view, read)), (matched) => {
           rule = matched
           return rule || (trail && view.reply.status === 404 && Conventions.endsWith404(trail)) ? "accept" : undefined
         })
@@ -118,11 +119,14 @@ export const poll = (
         inspect,
         link: conventional ? trail?.url : undefined,
       })
-      return Effect.flatMap(sent, (view) => {
+      return Eager.flatMap(sent, (view) => {
         memory.keep(visit, view, found)
         visit.view = view
-        return Effect.tap(client.reading("poll", view, conclude(visit, view, rule)), (status) =>
-          client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`)),
+        return Eager.flatMap(client.reading("poll", view, conclude(visit, view, rule)), (status) =>
+          Eager.map(
+            client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`)),
+            () => status,
+          ),
         )
       })
     })

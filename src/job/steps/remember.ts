@@ -1,5 +1,6 @@
 /** Takes from a reply what later requests need. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import type { View } from "../../engine/http/View.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
@@ -23,8 +24,8 @@ export const captures = (
 ): Effect.Effect<Captures, Unworkable> =>
   capture.reduce<Effect.Effect<Captures, Unworkable>>(
     (earlier, [name, expression]) =>
-      Effect.flatMap(earlier, (found) =>
-        Effect.map(Expression.evaluate(expression, visit.scope(view, { ...local, ...found })), (value) =>
+      Eager.flatMap(earlier, (found) =>
+        Eager.map(Expression.evaluate(expression, visit.scope(view, { ...local, ...found })), (value) =>
           value === undefined ? found : { ...found, [name]: value },
         ),
       ),
@@ -65,7 +66,7 @@ export const memoryOf = (job: Job): Memory => {
     hold: (visit, view) =>
       holes.length === 0
         ? Effect.void
-        : Effect.flatMap(Template.resolve(holes, visit.scope(view)), (values) => {
+        : Eager.flatMap(Template.resolve(holes, visit.scope(view)), (values) => {
             for (const [{ source }, value] of values) {
               if (value === undefined || value === null) continue
               visit.held = {

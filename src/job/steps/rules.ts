@@ -1,5 +1,6 @@
 /** What `submit` and `poll` have in common in reading a reply. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import { parseDuration } from "../../../patterns/internal/spelling.js"
 import type { View } from "../../engine/http/View.js"
 import * as Expression from "../language/Expression.js"
@@ -16,7 +17,7 @@ export const firstMatch = <Name extends string>(
 ): Effect.Effect<Name | undefined, Unworkable> => {
   const rule = rules[from]
   if (rule === undefined) return Effect.succeed(undefined)
-  return Effect.flatMap(Expression.holds(rule[1], scope), (holds) =>
+  return Eager.flatMap(Expression.holds(rule[1], scope), (holds) =>
     holds ? Effect.succeed(rule[0]) : firstMatch(rules, scope, from + 1),
   )
 }
@@ -39,7 +40,7 @@ export const messageOf = (
   scope: Scope,
   otherwise: string,
 ): Effect.Effect<string> =>
-  Effect.map(
+  Eager.map(
     Effect.orElseSucceed(error ? Expression.evaluate(error, scope) : Effect.void, () => undefined),
     (value) => {
       const said = client.secrets.excerpt(Expression.toList(value).map(Template.toText).join("; "), 1000)
@@ -52,7 +53,7 @@ export const durationOf = (
   template: Template.Template,
   scope: Scope,
 ): Effect.Effect<number, Unworkable> =>
-  Effect.flatMap(Template.render(template, scope), (text) => {
+  Eager.flatMap(Template.render(template, scope), (text) => {
     const millis = parseDuration(text)
     return millis === undefined
       ? unworkable(`${name} is "${text}", which is not a duration such as 30s`)

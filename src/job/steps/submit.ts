@@ -1,5 +1,6 @@
 /** `prepare` and `submit`. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import * as Conventions from "../../engine/http/Conventions.js"
 import type { View } from "../../engine/http/View.js"
 import * as Operation from "../../engine/Operation.js"
@@ -30,15 +31,12 @@ const capture = (
   visit: Visit,
   view: View,
 ): Effect.Effect<void, Unworkable> =>
-  Effect.flatMap(captures(request, visit, view), (found) => {
+  Eager.flatMap(captures(request, visit, view), (found) => {
     memory.keep(visit, view, found)
     visit.view = view
     return request.capture.length === 0
       ? Effect.void
-      : Effect.zipRight(
-          complete(request, found),
-          client.note(() => `captured ${Object.keys(found).join(", ")}`),
-        )
+      : Eager.flatMap(complete(request, found), () => client.note(() => `captured ${Object.keys(found).join(", ")}`))
   })
 
 export const prepare =
@@ -78,9 +76,9 @@ export const submit = (
   }
 
   const waiting = (visit: Visit, view: View): Effect.Effect<Operation.Pending<Handle>, Unworkable> =>
-    Effect.flatMap(memory.hold(visit, view), () =>
+    Eager.flatMap(memory.hold(visit, view), () =>
       // The job is running, and an estimate that cannot be read is no reason to lose it.
-      Effect.map(
+      Eager.map(
         poll?.first
           ? Effect.orElseSucceed(durationOf("poll.first", poll.first, visit.scope()), () => undefined)
           : Effect.succeed(undefined),
@@ -118,31 +116,27 @@ export const submit = (
       let sentTo: URL
       let matched: "busy" | "failed" | undefined
       const inspect: Terms["inspect"] = (view) =>
-        Effect.flatMap(
-          client.reading("submit", view, leniently(view, firstMatch(rules, visit.scope(view)))),
-          (rule) => {
-            matched = rule
-            const verdict = rule === "busy" ? "busy" : rule === "failed" || stops(view) ? "accept" : undefined
-            return Effect.as(rule ? client.note(() => `submit.${rule} holds`) : Effect.void, verdict)
-          },
-        )
+        Eager.flatMap(client.reading("submit", view, leniently(view, firstMatch(rules, visit.scope(view)))), (rule) => {
+          matched = rule
+          const verdict = rule === "busy" ? "busy" : rule === "failed" || stops(view) ? "accept" : undefined
+          return Effect.as(rule ? client.note(() => `submit.${rule} holds`) : Effect.void, verdict)
+        })
       const inspects = submit.busy ?? submit.failed ?? functions.has("header")
 
-      return Effect.flatMap(
+      return Eager.flatMap(
         client.send(request, visit, { inspect: inspects ? inspect : undefined, onBuilt: (url) => (sentTo = url) }),
         (view) => {
           if (matched === "failed")
-            return Effect.flatMap(
+            return Eager.flatMap(
               messageOf(client, submit.error, visit.scope(view), "the server rejected it"),
               (message) => client.refuse("submit", message),
             )
-          return Effect.flatMap(capture(client, memory, request, visit, view), () => {
+          const read = Eager.flatMap(capture(client, memory, request, visit, view), () => {
             if (poll === undefined) return Effect.succeed(final(visit, view, "reply"))
             return poll.request.url.length > 0 ? waiting(visit, view) : byConvention(visit, view, sentTo)
-          }).pipe(
-            Effect.mapError((error) =>
-              error._tag === "Unworkable" ? client.puzzled("submit", view, error.message) : error,
-            ),
+          })
+          return Eager.mapError(read, (error) =>
+            error._tag === "Unworkable" ? client.puzzled("submit", view, error.message) : error,
           )
         },
       )
