@@ -2,7 +2,6 @@
 import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as UrlParams from "@effect/platform/UrlParams"
 import * as Effect from "effect/Effect"
-import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
 import { Poller, type PollerError, type Reply, RequestFailed, type RequestOptions } from "../../services/Poller.js"
 import { excerpt } from "../text/Words.js"
@@ -109,7 +108,7 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
       const trusted = new Set([submit.url, ...trust].map((url) => URL.parse(url)?.origin))
       const isTrusted = (origin: string): boolean => trusted.has(origin)
       const cookies = yield* Session.restore(isTrusted, saved)
-      const headers = Record.filter(submit.headers, (_, name) => Conventions.isCarried(name))
+      const headers = Object.fromEntries(Object.entries(submit.headers).filter(([name]) => Conventions.isCarried(name)))
       const send = (request: HttpClientRequest.HttpClientRequest | string, inspect?: RequestOptions["inspect"]) =>
         poller
           .request(request, {

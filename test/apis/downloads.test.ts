@@ -231,9 +231,9 @@ it("skips the finished ones of two thousand files after a kill, and after a fail
     },
   })
   const asked = (phase) => api.log.filter((request) => request.phase === phase).map(({ path }) => Number(path.slice(7)))
-  const space = batch(jobFor(api, { download: each, limits: { requests: 8 } }), rows(1))
+  const space = batch(jobFor(api, { download: each, limits: { requests: 32 } }), rows(1))
   const { child, ended } = space.startRun()
-  await until(() => asked("first").filter((n) => n >= 500).length >= 8)
+  await until(() => asked("first").filter((n) => n >= 500).length >= 32)
   child.kill("SIGKILL")
   await ended
   phase = "second"
@@ -245,4 +245,21 @@ it("skips the finished ones of two thousand files after a kill, and after a fail
   expect(asked("third")).toEqual([1234])
   expect(api.count("submit")).toBe(1)
   expect(space.results()[0].files.map((name) => space.read(`out/${name}`))).toEqual(files.map((_, n) => `file ${n}`))
+})
+
+it("renews a token that expires among many files once, with no new submit", async () => {
+  const files = Array.from({ length: 40 }, (_, n) => file(`${n}.txt`, `/files/${n}`))
+  let issued = 0
+  let served = 0
+  const api = await vendor({
+    before: ({ headers, path, step }, { reply }) => {
+      if (path === "/token") return reply(200, `token-${++issued}`)
+      if (served >= 10 && headers.authorization === "token-1") return reply(401)
+      if (step === "poll") return reply(200, { status: "done", files })
+      return step === "download" && reply(200, `file ${served++}`)
+    },
+  })
+  const changes = { shared: { token: { url: "/token" } }, headers: { Authorization: "{{ token }}" }, download: each }
+  await batch(jobFor(api, changes), rows(1)).run(0)
+  expect([issued, served, api.count("submit")]).toEqual([2, 40, 1])
 })

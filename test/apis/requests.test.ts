@@ -1,9 +1,10 @@
 import { randomBytes } from "node:crypto"
 import fs from "node:fs"
+import http from "node:http"
 import zlib from "node:zlib"
 import { expect, it } from "vitest"
 import { batch, root } from "../support/cli.js"
-import { busiest, jobFor, rows, vendor } from "../support/vendor.js"
+import { busiest, jobFor, rows, serve, vendor } from "../support/vendor.js"
 import { cutShort, done, failed, runCases, unsure } from "./site.js"
 
 const answers = (reply, gives) => ({ routes: { submit: [reply] }, gives })
@@ -53,6 +54,19 @@ it("streams raw and multipart uploads with their length, again after a redirect 
     expect([form.get("note"), large.name, empty.size, empty.type]).toEqual(["é\r\n--", "é.bin", 0, "text/x-none"])
     expect(content.equals(Buffer.from(await large.arrayBuffer()))).toBe(true)
   }
+})
+
+it("hears a refusal that comes before the upload has ended, and sends all of it again", async () => {
+  let refusals = 0
+  const create = (handle) =>
+    http.createServer((request, response) =>
+      refusals++ < 2 ? response.writeHead(429, { "retry-after": "0" }).end() : handle(request, response),
+    )
+  const api = await serve(({ bytes }, reply) => reply(200, { size: bytes.length }), { create })
+  const job = { submit: { url: api.url, body: '{{ $file("large") }}' } }
+  const space = batch(job, rows(1), { large: Buffer.alloc(30_000_000) })
+  await space.run(0)
+  expect(space.results()).toMatchObject([done({ size: 30_000_000 })])
 })
 
 it("decompresses and decodes replies, and says who is asking", async () => {
