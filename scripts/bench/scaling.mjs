@@ -127,7 +127,7 @@ const processorTime = (pid) => {
 
 /** What an item costs the server when two workers go as fast as they can, with a rate that never binds. */
 const cost = (postgres, polls) => {
-  const items = 2000
+  const items = 1000
   return staged(postgres, { items, polls, limits: { rate: "5000/s", jobs: 500 } }, async (stage) => {
     const value = async (query) => Object.values((await postgres.query(stage.store, query))[0])[0]
     await stage.workers(2)
@@ -144,7 +144,7 @@ const cost = (postgres, polls) => {
   })
 }
 
-const figure = (what, value, target = "", met = true) => ({ what, value, target, met })
+const figure = (what, value, target = "none", met = true) => ({ what, value, target, met })
 
 export const measure = async () => {
   const postgres = await startPostgres({ settings: { fsync: "on", shared_preload_libraries: "pg_stat_statements" } })
@@ -170,5 +170,3 @@ export const measure = async () => {
     await postgres.close()
   }
 }
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) console.table(await measure())
