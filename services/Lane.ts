@@ -14,6 +14,9 @@ export interface Retry {
   readonly timeout: number
 }
 
+/** A new job may take this many milliseconds to appear at every node of a service. */
+export const appearsWithin = 10_000
+
 /** The terms on which a fiber's requests go out. A batch sets them for each step, and `Poller` keeps to them. */
 export interface Lane {
   readonly meter: Meter

@@ -72,6 +72,8 @@ export interface SendOptions {
   /** Whether a redirect may take the request's body to another origin. Default: it may not. */
   readonly bodyMayGoTo?: ((origin: string) => boolean) | undefined
   readonly cookies?: CookieStore | undefined
+  /** The request as it should be now, asked for just before each try. A token may have changed during the wait for a limit. */
+  readonly latest?: Effect.Effect<HttpClientRequest> | undefined
   /** Hears of every hop and attempt. What it hears may hold secrets. */
   readonly observe?: ((event: Event) => Effect.Effect<void>) | undefined
 }

@@ -9,7 +9,7 @@ import * as Eager from "../../patterns/internal/Eager.js"
 import * as Delay from "../../patterns/Delay.js"
 import type { Permit } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
-import type { Lane } from "../../services/Lane.js"
+import { appearsWithin, type Lane } from "../../services/Lane.js"
 import {
   type PollerError,
   type Reply,
@@ -51,6 +51,8 @@ interface History {
   /** Whether the server may have acted on an earlier try. */
   acted: boolean
   pauses: Schedule.ScheduleDriver<unknown> | undefined
+  /** After a redirect: the first hop, how it had fared before, and when it was answered. */
+  readonly start?: { readonly hop: Hop.Hop; readonly history: History; readonly at: number }
 }
 
 const describe = ({ status }: Reply): string =>
@@ -110,13 +112,20 @@ const tryOnce = <E>(
     : exchange
 }
 
+const tryLatest: typeof tryOnce = (call, hop, history, permit) =>
+  call.options.latest === undefined
+    ? tryOnce(call, hop, history, permit)
+    : Effect.flatMap(call.options.latest, (request) =>
+        tryOnce({ ...call, request }, (hop.redirects === 0 && Hop.first(request)) || hop, history, permit),
+      )
+
 const attempt = <E>(call: Call<E>, hop: Hop.Hop, history: History): Effect.Effect<Reply, PollerError | E> => {
   const { kind, leaving, meter, until } = call.lane
   const want = { kind, origin: hop.url.origin, until, retry: history.attempts + history.refusals > 0 }
   const tried = meter.run(want, (permit) =>
     // `leaving` may wait long for a commit, so the permit is checked on both sides of it.
     Eager.flatMap(permit.renew, () =>
-      Effect.flatMap(leaving, () => Eager.flatMap(permit.renew, () => tryOnce(call, hop, history, permit))),
+      Effect.flatMap(leaving, () => Eager.flatMap(permit.renew, () => tryLatest(call, hop, history, permit))),
     ),
   )
   return Effect.matchEffect(tried, {
@@ -163,11 +172,21 @@ const recover = <E>(
     if (reply === undefined && options.observe) yield* options.observe({ _tag: "Failed", detail })
 
     if (reply !== undefined && verdict === undefined && Hop.isRedirect(reply)) {
+      const start = history.start ?? { hop, history: { ...history }, at: now }
       history.acted ||= status < 307
       const next = Hop.follow(hop, reply, options)
       if (Either.isLeft(next)) return yield* fail("Redirect", next.left)
-      return yield* attempt(call, next.right, { attempts: 0, refusals: 0, acted: history.acted, pauses: undefined })
+      return yield* attempt(call, next.right, {
+        attempts: 0,
+        refusals: 0,
+        acted: history.acted,
+        pauses: undefined,
+        start,
+      })
     }
+    // A page that says "busy" speaks of the request that led to it.
+    if (verdict === "busy" && history.start)
+      return yield* recover(call, history.start.hop, history.start.history, outcome)
 
     const startedNothing =
       verdict !== undefined ||
@@ -195,7 +214,8 @@ const recover = <E>(
         yield* hint > 0 ? Delay.sleep(hint) : Effect.tap(backOff, (slept) => (slept ? Effect.void : Effect.sleep(1000)))
       return yield* attempt(call, hop, history)
     }
-    if (status === 404 && now < (lane.notFoundUntil ?? 0)) {
+    const submittedAt = lane.kind === "submit" && history.acted ? history.start?.at : undefined
+    if (status === 404 && now < (submittedAt === undefined ? (lane.notFoundUntil ?? 0) : submittedAt + appearsWithin)) {
       yield* Effect.sleep(Math.min(100 * 2 ** history.refusals++, 1000))
       return yield* attempt(call, hop, history)
     }
@@ -211,7 +231,7 @@ const recover = <E>(
     if (!passing || !(startedNothing || repeatable) || history.attempts >= lane.retry.attempts)
       return yield* fail(reason, detail)
     if (tooLate && hint > 0) return yield* pastDeadline()
-    if (!(yield* backOff)) return yield* fail(reason, detail)
+    if (now >= lane.until || !(yield* backOff)) return yield* fail(reason, detail)
     yield* Delay.until(now + hint)
     return yield* attempt(call, hop, history)
   })

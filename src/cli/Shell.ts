@@ -5,18 +5,25 @@ import * as Signals from "./Signals.js"
 import * as Terminal from "./terminal/Terminal.js"
 
 /** Its exit code, as a shell would give it. Interruption asks it to end. */
-const ending = (child: ChildProcess): Effect.Effect<number> =>
+const ending = (child: ChildProcess, inGroup = false): Effect.Effect<number> =>
   Effect.async((resume) => {
     child.once("exit", (code, signal) => resume(Effect.succeed(code ?? Signals.exitCodeOf(signal!))))
     child.once("error", ({ code, message }: NodeJS.ErrnoException) =>
       resume(Effect.as(Terminal.say(`${child.spawnfile} cannot be run (${message})`), code === "ENOENT" ? 127 : 126)),
     )
-    return Effect.sync(() => child.kill())
+    return Effect.ignore(Effect.try(() => (inGroup ? process.kill(-child.pid!) : child.kill())))
   })
 
 /** Runs a line of the user's own in the shell, with its output on standard error. */
 export const run = (line: string, env: Readonly<Record<string, string>>): Effect.Effect<number> =>
-  Effect.suspend(() => ending(spawn(line, { shell: true, stdio: ["ignore", 2, 2], env: { ...process.env, ...env } })))
+  Effect.suspend(() => {
+    // In a group of its own, whatever the shell has started can be ended with it.
+    const detached = process.platform !== "win32"
+    return ending(
+      spawn(line, { shell: true, detached, stdio: ["ignore", 2, 2], env: { ...process.env, ...env } }),
+      detached,
+    )
+  })
 
 /** Runs a program in this one's place: it gets the terminal and the signals. */
 export const handOver = (program: string, args: ReadonlyArray<string>): Effect.Effect<number> =>

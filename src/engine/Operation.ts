@@ -57,8 +57,10 @@ export class StepFailed extends Data.TaggedError("StepFailed")<{
   readonly fault: Fault
   /** The step's name in the item's error. Default: the function that failed. */
   readonly step?: string | undefined
-  /** The HTTP status, if there was one. A poll's 404 or 410 means that the job may be gone. */
+  /** The HTTP status, if there was one. A poll's 404 or 410 implies `missing`. */
   readonly status?: number | undefined
+  /** The job may be gone. A retry looks for it once more, and submits again if it is still missing. */
+  readonly missing?: boolean | undefined
   /** With `refused`: pauses the whole batch for this long, and uses up no attempt. */
   readonly retryAfter?: Duration.DurationInput | undefined
 }> {}

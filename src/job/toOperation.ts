@@ -24,7 +24,7 @@ import { type Handle, type Item, type Setting, Visit } from "./request/Visit.js"
 import { finish, further, type Output } from "./steps/finish.js"
 import * as Poll from "./steps/poll.js"
 import { memoryOf } from "./steps/remember.js"
-import { refresher } from "./steps/shared.js"
+import { sharedValues } from "./steps/shared.js"
 import * as Submit from "./steps/submit.js"
 
 export type { Item, Output }
@@ -90,7 +90,7 @@ export const toOperation = (
     const client: Client = new Client(
       job,
       yield* Poller,
-      yield* refresher(job, options.batch, setting, () => client),
+      yield* sharedValues(job, options.batch, setting, () => client),
       verbose,
     )
     const memory = memoryOf(job)
@@ -107,10 +107,7 @@ export const toOperation = (
           ? poll(visit)
           : client.refuse("poll", "its job was started when the job file had a poll, and it has none now")
       visit.view = new View(final.reply)
-      return Effect.as(
-        client.refresh(visit, job.submit.request),
-        Operation.done({ visit, at: final.at, polled: false }),
-      )
+      return Effect.as(client.share(visit), Operation.done({ visit, at: final.at, polled: false }))
     }
 
     return Operation.make({
@@ -131,7 +128,7 @@ export const toOperation = (
         cancel &&
         ((handle, context) =>
           handle.final
-            ? Effect.void
+            ? client.refuse("cancel", "its job has finished already, and a run will fetch the result")
             : Eager.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit))),
     })
   })

@@ -30,11 +30,12 @@ export interface Estimate {
   readonly requests: { readonly [K in Kind]: number }
   /** The limit that alone would make the batch take longest; none if that is the time of one job. */
   readonly binding: "rate" | "submitRate" | "jobs" | "requests" | undefined
-  /** How many items were run. The figures for more are scaled up from these. */
+  /** How many items were run. The figures are scaled up from these. */
   readonly simulated: number
 }
 
-const mostSimulated = 10_000
+/** About how many requests are simulated. */
+const effort = 30_000
 
 /** Jobs that all took the same time would be easier to poll than any real ones, so they vary by a tenth either way. */
 const spread = (index: number): number => 0.9 + 0.2 * ((0.5 + index * 0.6180339887498949) % 1)
@@ -66,19 +67,44 @@ const operationOf = ({ downloads, latency, polls, prepares, takes }: Workload) =
   })
 }
 
+/** The same limits for a batch that is `by` times narrower, and so takes as long. */
+const narrowed = ({ jobs, limits }: Settings.Settings, by: number): Batch.Options => {
+  const share = (count: number): number => Math.max(1, Math.round(count / by))
+  const rate = (windows: ReadonlyArray<Window>): Batch.Options["rate"] =>
+    windows.map(({ limit, millis }) => ({ limit: share(limit), per: (millis * share(limit) * by) / limit }))
+  return {
+    jobs: share(jobs),
+    requests: share(limits.requests),
+    rate: rate(limits.rate),
+    submitRate: rate(limits.submitRate),
+  }
+}
+
 export const estimate = (workload: Workload): Effect.Effect<Estimate> =>
   Effect.gen(function* () {
     const { items, latency, polls, takes } = workload
-    const { jobs, limits } = yield* Settings.check(workload.options)
-    const simulated = Math.min(items, mostSimulated)
-    const scale = items / (simulated || 1)
-    const batch = yield* Batch.start(operationOf(workload), Array(simulated).keys(), workload.options)
+    const settings = yield* Settings.check(workload.options)
+    const { every, jobs, limits } = settings
+    const fixed = 1 + workload.prepares + workload.downloads
+    const one = (polls ? takes : 0) + latency * (fixed + 1)
+
+    // A large batch is cut to a few rounds of jobs, and where those are still too much, to a share of each round.
+    const affordable = effort / (fixed + (typeof every === "number" ? takes / Math.max(1, every + latency) : 5))
+    const round = Math.min(items, jobs)
+    const sample = Math.min(items, Math.max(3 * round, Math.floor(affordable)))
+    const by = sample <= affordable ? 1 : round / Math.max(1, Math.floor((round * affordable) / sample))
+    const simulated = Math.round(sample / by)
+
+    const batch = yield* Batch.start(operationOf(workload), Array(simulated).keys(), {
+      ...workload.options,
+      ...narrowed(settings, by),
+    })
     yield* batch.await
     const elapsed = yield* Clock.currentTimeMillis
-    const requests = Record.map((yield* batch.progress).traffic.kinds, ({ requests }) => Math.round(requests * scale))
+    const { kinds } = (yield* batch.progress).traffic
+    const requests = Record.map(kinds, ({ requests }) => Math.round((requests * items) / (simulated || 1)))
     const total = Object.values(requests).reduce((sum, count) => sum + count)
 
-    const one = (polls ? takes : 0) + latency * (2 + workload.prepares + workload.downloads)
     const under = (windows: ReadonlyArray<Window>, count: number): number =>
       Math.max(0, ...windows.map(({ limit, millis }) => (Math.ceil(count / limit) - 1) * millis))
     const floors = [
@@ -89,7 +115,8 @@ export const estimate = (workload: Workload): Effect.Effect<Estimate> =>
       ["jobs", Math.ceil(items / jobs) * one],
     ] as const
     const [binding, floor] = floors.reduce((longest, next) => (next[1] > longest[1] ? next : longest))
-    // The last job's own time is there once, however many come before it.
-    const millis = scale === 1 ? elapsed : Math.max(floor, (elapsed - one) * scale + one)
+    // Under a rate, the last job's own time is there once, however many come before it.
+    const once = binding === "jobs" ? 0 : one
+    const millis = simulated === items ? elapsed : Math.max(floor, ((elapsed - once) * items) / sample + once)
     return { millis, requests, binding, simulated }
   }).pipe(Effect.scoped, Effect.provide(Store.layerMemory), VirtualTime.run, Effect.orDie)

@@ -1,9 +1,11 @@
-/** What `check` and `plan` share: both files are read as a run would read them, with no store and no network. */
+/** Reads the files as a run would read them, with no store and no network. */
 import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
+import * as WorkerSandbox from "../../../layers/WorkerSandbox.js"
 import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"
-import { keyOf } from "../../job/toOperation.js"
+import { keyOf, loadTransform } from "../../job/toOperation.js"
 import type { InputError } from "../../text/InputError.js"
 import type { Invocation } from "../parse.js"
 import { type Input, openItems } from "./inputs.js"
@@ -17,3 +19,6 @@ export const readAll = (
     const count = yield* Effect.catchTag(Batch.check({ key: keyOf(job) }, input.items), "ItemRefused", input.explain)
     return { ...input, count }
   })
+
+export const checkTransform = (job: Job): Effect.Effect<unknown, InputError> =>
+  Effect.provide(loadTransform(job), Layer.orDie(WorkerSandbox.layer()))

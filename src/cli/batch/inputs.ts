@@ -29,18 +29,21 @@ const adviceFor = ({ reason }: Batch.ItemRefused, earlier: number | undefined): 
   return "Fill it in, or change key in the job file."
 }
 
-const oneEmptyItem = (job: Job.Job): Effect.Effect<Input, InputError> => {
+/** It fails only when it is read, since a batch that has items already needs none. */
+const oneEmptyItem = (job: Job.Job): Input => {
   const column = job.columns.find(({ required }) => required)
-  if (column === undefined)
-    return Effect.succeed({
-      items: Stream.make({}),
-      explain: ({ detail }) => new InputError({ problem: `the one empty item: ${detail}` }),
-    })
-  return new InputError({
-    place: column.place,
-    problem: `the job needs items with a column "${column.name}"`,
-    advice: "Name an items file after the job file.",
-  })
+  return {
+    items: column
+      ? Stream.fail(
+          new InputError({
+            place: column.place,
+            problem: `the job needs items with a column "${column.name}"`,
+            advice: "Name an items file after the job file.",
+          }),
+        )
+      : Stream.make({}),
+    explain: ({ detail }) => new InputError({ problem: `the one empty item: ${detail}` }),
+  }
 }
 
 export const openItems = (
@@ -49,7 +52,7 @@ export const openItems = (
   flags: Flags,
 ): Effect.Effect<Input, InputError, Scope.Scope> =>
   Effect.gen(function* () {
-    if (path === undefined) return yield* oneEmptyItem(job)
+    if (path === undefined) return oneEmptyItem(job)
     const { name, notes, rows } = yield* Items.open(path, {
       ...flags,
       format: flags.format as Items.Format | undefined,

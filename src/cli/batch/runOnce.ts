@@ -3,6 +3,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as Fs from "node:fs/promises"
@@ -47,9 +48,15 @@ const work = (
     const name = Stores.batchOf(flags, job)
     const out = Stores.outOf(flags)
     const operation = yield* Wiring.operationOf(job, flags, operands[1])
-    const { items } = yield* Wiring.addItems(job, input, flags, true)
-    if (items === 0) yield* Effect.logWarning(`${operands[1]} has no items`)
     const inspection = yield* Batch.inspect(name)
+    const onlyResumes = operands[1] === undefined && Option.isSome(yield* Stream.runHead(inspection.results()))
+    const { items } = yield* Wiring.addItems(
+      job,
+      onlyResumes ? { ...input, items: Stream.empty } : input,
+      flags,
+      !onlyResumes,
+    )
+    if (items === 0 && !onlyResumes) yield* Effect.logWarning(`${operands[1]} has no items`)
 
     const options: Batch.Options = {
       ...job.options,
@@ -95,8 +102,10 @@ const work = (
         })
       })
 
+    // A shared rate is for all processes together, and this one sees only its own requests.
+    const shown = Stores.sharedUrlOf(flags) ? { ...options, rate: undefined } : options
     const running = Effect.gen(function* () {
-      const { counts } = yield* Effect.scoped(Effect.zipRight(Progress.show(batch, options), onlyStore(batch.await)))
+      const { counts } = yield* Effect.scoped(Effect.zipRight(Progress.show(batch, shown), onlyStore(batch.await)))
       if (counts.waiting + counts.failed === 0)
         yield* Effect.promise(() => Fs.rm(scratchOf({ out, batch: name }), { recursive: true, force: true }))
       yield* Fiber.join(signalling)

@@ -3,14 +3,14 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
-import * as Stream from "effect/Stream"
 import * as Fs from "node:fs/promises"
 import * as Latest from "../../../patterns/Latest.js"
 import type { StoreError } from "../../../services/Database.js"
 import { InputError } from "../../text/InputError.js"
 import type { Invocation } from "../parse.js"
 import * as Terminal from "../terminal/Terminal.js"
-import { loadJob, openItems } from "./inputs.js"
+import { checkTransform, readAll } from "./dryRun.js"
+import { loadJob } from "./inputs.js"
 import { runOnce } from "./runOnce.js"
 
 /** Editors replace files and network folders send no events, so looking is surer than listening. */
@@ -47,10 +47,9 @@ export const watch = (invocation: Invocation): Effect.Effect<never, InputError |
       const job = yield* loadJob(jobPath, flags)
       scripts = job.transform ? [job.transform.script] : []
       // A broken edit is found here, and leaves the run in progress alone.
-      yield* Effect.flatMap(openItems(job, itemsPath, flags), ({ items }) => Stream.runDrain(items)).pipe(
-        Logger.withMinimumLogLevel(LogLevel.Warning),
-        Effect.scoped,
-      )
+      yield* checkTransform(job)
+      if (itemsPath !== undefined)
+        yield* readAll(job, invocation).pipe(Logger.withMinimumLogLevel(LogLevel.Warning), Effect.scoped)
       yield* latest
         .run(Effect.zipRight(Effect.catchTag(runOnce(job, round), "InputError", report), watching))
         .pipe(

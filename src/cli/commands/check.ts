@@ -1,16 +1,14 @@
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import * as WorkerSandbox from "../../../layers/WorkerSandbox.js"
 import * as Codec from "../../engine/Codec.js"
 import { identifyAll } from "../../engine/intake/identify.js"
 import type { Job } from "../../job/Job.js"
 import { preview } from "../../job/preview.js"
-import { type Item, keyOf, loadTransform, settingOf } from "../../job/toOperation.js"
+import { type Item, keyOf, settingOf } from "../../job/toOperation.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
-import { readAll } from "../batch/dryRun.js"
+import { checkTransform, readAll } from "../batch/dryRun.js"
 import { loadJob } from "../batch/inputs.js"
 import type { Command } from "../Command.js"
 import * as Terminal from "../terminal/Terminal.js"
@@ -35,7 +33,7 @@ export const command: Command = (invocation) =>
   Effect.gen(function* () {
     const [jobPath, itemsPath] = invocation.operands as [string, string?]
     const job = yield* loadJob(jobPath, invocation.flags)
-    yield* Effect.provide(loadTransform(job), Layer.orDie(WorkerSandbox.layer()))
+    yield* checkTransform(job)
     const columns = job.columns.filter(({ required }) => required).map(({ name }) => name)
     const input = itemsPath === undefined && columns.length > 0 ? undefined : yield* readAll(job, invocation)
     const first = input && Option.getOrUndefined(yield* Stream.runHead(input.items))

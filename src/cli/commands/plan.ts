@@ -60,7 +60,7 @@ export const command: Command = (invocation) =>
       : [
           `${Words.count(items, "item")} would take about ${Words.duration(millis)}, and ${Words.count(total, "request")}${total > 0 ? ` (${kinds.join(", ")})` : ""}.`,
           limitOf(job, binding),
-          ...(simulated < items ? [`This is scaled up from the first ${Words.count(simulated, "item")}.`] : []),
+          ...(simulated < items ? [`This is scaled up from a run of ${Words.count(simulated, "item")}.`] : []),
           ...caveatsOf(job, takes),
         ]
     yield* Terminal.print(`${lines.join("\n")}\n`)

@@ -40,7 +40,7 @@ export const logger: Logger.Logger<unknown, void> = Logger.make(({ annotations, 
     .flat()
     .map((part) => (part instanceof Error ? part.message : String(part)))
   const label = LogLevel.greaterThan(logLevel, LogLevel.Info) ? `${logLevel._tag.toLowerCase()}: ` : ""
-  const text = logLevel === LogLevel.Debug ? words.join(" ").replace(/\n(?=.)/g, "\n    ") : words.join(" ")
+  const text = logLevel === LogLevel.Debug ? words.join(": ").replace(/\n(?=.)/g, "\n    ") : words.join(": ")
   redraw(`${printable(label + key + text)}\n`, footer)
 })
 

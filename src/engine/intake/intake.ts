@@ -6,6 +6,7 @@ import { createHash } from "node:crypto"
 import type { StoreError } from "../../../services/Database.js"
 import type { Arrival, Book, Entry } from "../../../services/Ledger.js"
 import { savedError } from "../Outcome.js"
+import { requeued } from "../run/transitions.js"
 import { type Identified, identify, type Identity, ItemRefused, quoted } from "./identify.js"
 
 export interface Options {
@@ -13,7 +14,7 @@ export interface Options {
   readonly redoChanged?: boolean | undefined
   /**
    * Makes these items the batch's input: results follow their order, and earlier input that is not among them is
-   * dropped if it was never submitted. Whatever was submitted stays, after them.
+   * dropped, unless it has a result or may have a job. Those stay, after them.
    */
   readonly replace?: boolean | undefined
 }
@@ -93,6 +94,19 @@ export const scan = <Item, E, R>(
     }).pipe(Effect.map((items) => ({ items, fingerprint: whole.digest("hex") })))
   })
 
+/** Drops the earlier input that lies after `position`, where it has neither a result nor a job. */
+const dropEarlierInput = (book: Book, position: number): Effect.Effect<void, StoreError> =>
+  Stream.concat(book.entries("failed"), book.entries("cancelled")).pipe(
+    Stream.filter((entry) => entry.position > position && entry.position < 0 && savedError(entry)?.job === "none"),
+    Stream.runForEachChunk((entries) =>
+      Effect.forEach(entries, (entry) => book.record({ entry, set: requeued }), {
+        concurrency: "unbounded",
+        discard: true,
+      }),
+    ),
+    Effect.zipRight(book.prune(position, 0)),
+  )
+
 /** Each new input lies this far before the last, so that it is listed first. Appended items are at position 0. */
 const span = 2 ** 32
 
@@ -129,7 +143,7 @@ export const load = <Item, E, R>(
       ),
     )
     if (base !== undefined) {
-      yield* book.prune(base + count - 1, 0)
+      yield* dropEarlierInput(book, base + count - 1)
       yield* book.notes.set("input", JSON.stringify({ generation, fingerprint }))
     }
     return { items: count, added }

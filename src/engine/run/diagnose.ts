@@ -12,6 +12,7 @@ export interface Diagnosis {
   readonly fault: Fault
   readonly step?: string | undefined
   readonly status?: number | undefined
+  readonly missing?: boolean | undefined
   readonly retryAfter?: number | undefined
 }
 
@@ -28,10 +29,11 @@ const messageOf = (error: unknown): string =>
 export const diagnose = <E>(error: unknown, classify: ((error: E) => Fault) | undefined): Diagnosis => {
   const message = messageOf(error)
   if (error instanceof StepFailed) {
-    const { fault, retryAfter, status, step } = error
+    const { fault, missing, retryAfter, status, step } = error
     return {
       message,
       fault,
+      missing,
       status,
       step,
       retryAfter: retryAfter === undefined ? undefined : Duration.toMillis(retryAfter),

@@ -1,6 +1,8 @@
 /** The step of a waiting item: poll, and download if the job has finished. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import { PausedTooLong } from "../../../services/Budget.js"
+import { appearsWithin } from "../../../services/Lane.js"
 import type { Arrival, Entry } from "../../../services/Ledger.js"
 import { identifyAll } from "../intake/identify.js"
 import { type Context, type PendingOptions, type Status, StepFailed } from "../Operation.js"
@@ -11,8 +13,8 @@ import { contextOf, laneOf, type Memo, type Run, type Step } from "./Run.js"
 import * as To from "./transitions.js"
 import { expire, failPoll, wait } from "./wait.js"
 
-/** A new job may take this long to appear at every node of a service. */
-const appearsWithin = 10_000
+/** A refusal whose wait would end past the deadline is sat out until then, if that is no further off than this. */
+const nearDeadline = 60_000
 const oddAnswersAllowed = 2
 const mostFollowers = 10_000
 const deepestFollower = 1000
@@ -98,8 +100,14 @@ export const poll = <Item, Result, E, R>(run: Run<Item, Result, E, R>, entry: En
     )
   })
 
-  const fail = ({ message, status, ...diagnosis }: Diagnosis, error: E | undefined): Step<never> => {
-    const missing = step === "poll" && (status === 404 || status === 410)
+  const fail = ({ message, status, ...diagnosis }: Diagnosis, error: E | undefined): Step<R> => {
+    const deadline = entry.waitingSince! + settings.deadline
+    const held = status === 429 || error instanceof PausedTooLong
+    if (step === "poll" && (diagnosis.fault !== "permanent" || held) && now() >= deadline)
+      return expire(run, entry, message)
+    if (step === "poll" && held && deadline - now() <= nearDeadline)
+      return Effect.succeedSome({ due: deadline, memo: { polls: 0, age: 0, odd: 0, lastWords: message } })
+    const missing = diagnosis.missing ?? (step === "poll" && (status === 404 || status === 410))
     if (missing && savedError(entry)?.job === "missing") {
       return Effect.as(record({ entry, set: To.requeued }), Option.some({ due: now(), memo: null }))
     }

@@ -86,10 +86,14 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
     let expectsMore = !(Symbol.iterator in items) || Effect.isEffect(items)
     if (!expectsMore)
       yield* Intake.load(book, identity, Stream.fromIterable(Array.from(items as Iterable<Item>)), options)
-    yield* retry(book, [
-      ...(options.retryFailed ? (["failed", "cancelled"] as const) : []),
-      ...(options.retryUnsure ? (["unsure"] as const) : []),
-    ])
+    yield* retry(
+      book,
+      [
+        ...(options.retryFailed ? (["failed", "cancelled"] as const) : []),
+        ...(options.retryUnsure ? (["unsure"] as const) : []),
+      ],
+      settings.limit,
+    )
 
     const meter = yield* Effect.flatMap(Budget, (budget) => budget.open(settings.name, settings.limits))
     const cadence = yield* Cadence.make(settings, meter, book.notes)

@@ -36,8 +36,11 @@ const ended =
 
 export const failed = ended("failed")
 
-export const cancelled = (now: number): Set =>
-  ended("cancelled")({ step: "cancel", message: "the job was cancelled", job: "none" }, now)
+export const cancelled = (now: number, job: "none" | "missing"): Set =>
+  ended("cancelled")(
+    { step: "cancel", message: job === "none" ? "the job was cancelled" : "the cancel request found no such job", job },
+    now,
+  )
 
 export const unsure = (reason: string, now: number): Set =>
   ended("unsure")(

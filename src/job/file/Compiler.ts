@@ -111,6 +111,15 @@ export class Compiler {
           place: this.document.placeOf(path, written),
         })
     }
+    const [long] =
+      /(?<![\w.])\d{16,}(?![\w.])/.exec(expression.source.replace(/"(\\.|[^"])*"|'(\\.|[^'])*'|`[^`]*`/g, "")) ?? []
+    if (long !== undefined && !Number.isSafeInteger(Number(long)))
+      throw this.error(
+        path,
+        `${long} is too long for a number in an expression, and would be rounded`,
+        `Write it as text, and compare with $string(...) = "${long}".`,
+        long,
+      )
     for (const name of expression.variables) {
       if (replyFunctions.includes(name) && !names.includes("body"))
         throw this.error(path, `$${name} reads a reply, and there is none yet`, undefined, `$${name}`)

@@ -1,9 +1,9 @@
 /** A JSONata expression of a job file. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import * as Record from "effect/Record"
 import jsonata from "jsonata"
 import * as Eager from "../../../patterns/internal/Eager.js"
+import * as Digits from "./digits.js"
 import { functionsFor, replyFunctions } from "./functions.js"
 import * as Limits from "./limits.js"
 import { lookup, replyNames, type Scope } from "./Scope.js"
@@ -44,31 +44,19 @@ export const parse = (source: string): Expression => {
 export const isFunction = (name: string): Effect.Effect<boolean> =>
   Effect.promise(async () => (await jsonata(`$${name}`).evaluate({}, functionsFor({ names: [] }))) !== undefined)
 
-/** JSONata cannot compute with a `bigint`, and would round it as a number. As text it keeps every digit. */
-const digitsAsText = (value: unknown): unknown => {
-  if (typeof value === "bigint") return String(value)
-  if (Array.isArray(value)) return value.map(digitsAsText)
-  return Predicate.isRecord(value) ? Record.map(value as Record<string, unknown>, digitsAsText) : value
-}
-
-const holdsBigint = (value: unknown): boolean =>
-  typeof value === "bigint" || (Predicate.isObject(value) && Object.values(value).some(holdsBigint))
-
 const interpret = (
-  { compiled, computes, names, source }: Expression,
+  { compiled, computes, names, source, variables }: Expression,
   scope: Scope,
 ): Effect.Effect<unknown, Unworkable> =>
   Effect.tryPromise({
     try: async () => {
       const input = Object.assign({}, ...scope.names.toReversed()) as Record<string, unknown>
-      for (const name of names) {
-        const value = lookup(scope, name)
-        input[name] = computes && holdsBigint(value) ? digitsAsText(value) : value
-      }
+      for (const name of names) input[name] = lookup(scope, name)
+      const restore = computes ? Digits.asText(input, names) : undefined
       const value: unknown = await compiled.evaluate(input, { ...(await standIns()), ...functionsFor(scope) })
       if (Limits.isFunction(value)) throw unworkable("it gives a function, not a value")
       Limits.checkSize(value)
-      return value
+      return restore && !variables.includes("string") ? restore(value) : value
     },
     catch: (error) => {
       const { code, message } = error as jsonata.JsonataError

@@ -10,6 +10,7 @@ import {
   type PollerError,
   type Reply,
   RequestFailed,
+  type RequestOptions,
   type SendOptions,
   type Verdict,
 } from "../../../services/Poller.js"
@@ -41,8 +42,24 @@ export interface Terms {
   readonly onBuilt?: ((url: URL) => void) | undefined
 }
 
-/** Brings a visit's shared values up to date. Those of `rejected` that the request carries are fetched again. */
-export type Refresh = (visit: Visit, request: Request, rejected?: Visit["shared"]) => Effect.Effect<void, Failure>
+export interface SharedValues {
+  /** Waits until those that a request needs are usable. Those of `rejected` that it carries are fetched again. */
+  readonly ensure: (request: Request, rejected?: Visit["shared"]) => Effect.Effect<unknown, Failure>
+  /** The newest of each. It is the same object until one of them changes. */
+  readonly current: () => Visit["shared"]
+  /** Keeps them fresh while `effect` runs. */
+  readonly during: <A, E>(effect: Effect.Effect<A, E>) => Effect.Effect<A, E>
+}
+
+/** The shared values that a server has answered 401 to, and how often it has. */
+interface Rejection {
+  readonly values: Visit["shared"]
+  readonly count: number
+}
+
+/** A request that has waited this long since a refresh may have outlived the new token too, so its 401 proves nothing. */
+const longWait = 1000
+const mostRejections = 5
 
 export class Client {
   readonly secrets: Secrets
@@ -51,7 +68,7 @@ export class Client {
   constructor(
     readonly job: Job,
     private readonly poller: Context.Tag.Service<Poller>,
-    readonly refresh: Refresh,
+    private readonly shared: SharedValues,
     private readonly verbose: boolean,
   ) {
     const { holes, secrets } = secretsOf(job)
@@ -86,36 +103,58 @@ export class Client {
     return Eager.mapError(read, ({ message }) => this.puzzled(step, view, message))
   }
 
+  /** Gives a visit the shared values without sending anything. */
+  share(visit: Visit): Effect.Effect<void, Failure> {
+    return Eager.map(this.shared.ensure(this.job.submit.request), () => void (visit.shared = this.shared.current()))
+  }
+
   /** A 401 to a request that carried shared values has them fetched again, once. */
-  send(request: Request, visit: Visit, terms: Terms = {}, rejected?: Visit["shared"]): Effect.Effect<View, Failure> {
-    // Downloads of one item run side by side, and another may have refreshed the visit by the time this one is refused.
-    let used: Visit["shared"]
-    const sent = Eager.flatMap(this.refresh(visit, request, rejected), () => {
-      used = visit.shared
-      return Eager.flatMap(
-        Template.resolve(request.holes, visit.scope(visit.view, terms.local), heldValues(request, visit)),
-        (values) =>
-          Eager.flatMap(
-            attempt(() => build(this.job, request, values, visit, terms.link, this.isSecret)),
-            (built) => {
-              for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
-              if (built.isLink) this.secrets.addLink(built.url)
-              return this.exchange(request, built, visit, terms)
-            },
-          ),
-      )
-    })
+  send(request: Request, visit: Visit, terms: Terms = {}, rejection?: Rejection): Effect.Effect<View, Failure> {
+    let built: Built
+    let values: Visit["shared"]
+    let waited = 0
+    const fill = (): Effect.Effect<unknown, Unworkable> => {
+      values = visit.shared = this.shared.current()
+      return Eager.map(this.build(request, visit, terms), (filled) => (built = filled))
+    }
+    const exchange = (): Effect.Effect<View, PollerError | StepFailed> => {
+      if (!this.carriesShared(request)) return this.exchange(request, () => built, visit, terms)
+      return Effect.clockWith((clock) => {
+        const began = clock.unsafeCurrentTimeMillis()
+        const latest = Effect.suspend(() => {
+          waited = clock.unsafeCurrentTimeMillis() - began
+          return Eager.map(values === this.shared.current() ? Effect.void : Effect.ignore(fill()), () => built.request)
+        })
+        return this.shared.during(this.exchange(request, () => built, visit, terms, latest))
+      })
+    }
+
+    const sent = Eager.flatMap(this.shared.ensure(request, rejection?.values), () => Eager.flatMap(fill(), exchange))
     return Effect.catchAll(sent, (error) => {
       if (error instanceof Unworkable) return this.refuse(request.step, error.message)
       if (!(error instanceof RequestFailed)) return Effect.fail(error)
       const { reply, unsure } = error
       // A stranger was never given the token, so its 401 says nothing about it.
       const asked = reply?.status === 401 && (visit.trusts(new URL(reply.url).origin) || request.step === "shared")
-      const expired = asked && !(unsure && request.step === "submit")
-      return expired && !rejected && this.carriesShared(request)
-        ? this.send(request, visit, terms, used)
+      const expired = asked && !(unsure && request.step === "submit") && this.carriesShared(request)
+      const count = (rejection?.count ?? 0) + 1
+      return expired && (count === 1 || (waited >= longWait && count < mostRejections))
+        ? this.send(request, visit, terms, { values, count })
         : this.explain(request, visit, error)
     })
+  }
+
+  private build(request: Request, visit: Visit, { link, local }: Terms): Effect.Effect<Built, Unworkable> {
+    return Eager.flatMap(
+      Template.resolve(request.holes, visit.scope(visit.view, local), heldValues(request, visit)),
+      (values) =>
+        attempt(() => {
+          const built = build(this.job, request, values, visit, link, this.isSecret)
+          for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
+          if (built.isLink) this.secrets.addLink(built.url)
+          return built
+        }),
+    )
   }
 
   /** A hole such as `"Bearer " & token` holds a secret that a server may echo on its own. */
@@ -133,24 +172,27 @@ export class Client {
 
   private exchange(
     request: Request,
-    built: Built,
+    built: () => Built,
     visit: Visit,
     { inspect, onBuilt, save }: Terms,
+    latest?: SendOptions["latest"],
   ): Effect.Effect<View, PollerError | StepFailed> {
-    onBuilt?.(built.url)
-    const options: SendOptions = {
+    onBuilt?.(built().url)
+    const options: RequestOptions<StepFailed> = {
+      inspect: inspect && ((reply) => inspect(viewOf(reply))),
       repeatable: request.step === "submit" ? this.job.submit.repeatable : true,
-      headersFor: built.headersFor,
+      latest,
+      headersFor: (origin) => built().headersFor(origin),
       bodyMayGoTo: (origin) => visit.trusts(origin),
       cookies: visit.cookies,
-      observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built, event)) : undefined,
+      observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built(), event)) : undefined,
     }
     let last: View | undefined
     const viewOf = (reply: Reply): View => (last?.reply === reply ? last : (last = new View(reply)))
     return Eager.map(
       save
-        ? this.poller.download(built.request, save.path, { ...options, scratch: save.scratch })
-        : this.poller.request(built.request, { ...options, inspect: inspect && ((reply) => inspect(viewOf(reply))) }),
+        ? this.poller.download(built().request, save.path, { ...options, scratch: save.scratch })
+        : this.poller.request(built().request, options),
       viewOf,
     )
   }

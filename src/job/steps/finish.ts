@@ -5,7 +5,9 @@ import * as Eager from "../../../patterns/internal/Eager.js"
 import type { Script } from "../../../services/Sandbox.js"
 import { failureOfResource } from "../../engine/http/Conventions.js"
 import { field } from "../../engine/http/View.js"
+import { StepFailed } from "../../engine/Operation.js"
 import * as Json from "../../text/Json.js"
+import { isWritten } from "../file/origins.js"
 import * as Expression from "../language/Expression.js"
 import { attempt, unworkable } from "../language/Unworkable.js"
 import type { Failure } from "../request/Client.js"
@@ -38,6 +40,7 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   const { client, poll, transform } = finisher
   const { job } = client
   const polling = job.poll?.request ?? job.submit.request
+  const linked = job.downloads.every(({ request }) => !isWritten(request.url[0] ?? ""))
   const get = {
     ...polling,
     step: "download",
@@ -77,6 +80,9 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
       Effect.catchAll((error) =>
         Effect.gen(function* () {
           const fruitless = progress.saved.size > before ? 0 : renewals + 1
+          // With no poll to give a new link, only a new submit can.
+          if (progress.renewable && !polled && error._tag === "StepFailed" && linked)
+            return yield* new StepFailed({ ...error, message: error.message, missing: true })
           if (!progress.renewable || !polled || poll === undefined || fruitless > mostRenewals)
             return yield* Effect.fail(error)
           yield* client.note(() => "the link may have expired, so the job is polled again")

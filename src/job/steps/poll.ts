@@ -92,6 +92,7 @@ export const poll = (
           case "Done":
             return done(visit, reading.at)
           case "Failed":
+            if (section.error) return conclude(visit, view, "failed")
             return Effect.succeed(Operation.failed(client.secrets.excerpt(reading.reason, 1000)))
           case "Unreadable":
             return unworkable(`the status document ${reading.reason}`)

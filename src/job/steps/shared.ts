@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
+import * as Eager from "../../../patterns/internal/Eager.js"
 import { Budget } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import { onLane } from "../../../services/Lane.js"
@@ -16,7 +17,7 @@ import type { Shared } from "../file/shared.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
 import { attempt, unworkable } from "../language/Unworkable.js"
-import type { Client, Failure, Refresh } from "../request/Client.js"
+import type { Client, Failure, SharedValues } from "../request/Client.js"
 import { type Setting, Visit } from "../request/Visit.js"
 import { durationOf } from "./rules.js"
 
@@ -71,44 +72,80 @@ const keyOf = ({ digests, env, shared }: Job): string => {
   return digest([digests.baseUrl ?? null, digests.shared, variables.map(({ field }) => env[field ?? ""] ?? null)])
 }
 
-export const refresher = (
+const nothing = {}
+const none: SharedValues = { ensure: () => Effect.void, current: () => nothing, during: (effect) => effect }
+
+/** How often a value is looked at for its `ttl` while requests wait, and how long after a refresh that failed. */
+const lookEvery = 100
+const afterFailure = 5000
+
+export const sharedValues = (
   job: Job,
   batch: string,
   setting: Setting,
   client: () => Client,
-): Effect.Effect<Refresh, StoreError, Budget | SwrCache | Scope.Scope> =>
+): Effect.Effect<SharedValues, StoreError, Budget | SwrCache | Scope.Scope> =>
   Effect.gen(function* () {
-    if (job.shared.length === 0) return () => Effect.void
+    if (job.shared.length === 0) return none
     const clock = yield* Effect.clock
     const { deadline, limits, retry } = yield* Effect.orDie(Settings.check(job.options))
     const meter = yield* Effect.flatMap(Budget, (budget) => budget.open(batch, limits))
     const lane = { meter, retry, kind: "shared", leaving: Effect.void, refused: Effect.void } as const
     const key = keyOf(job)
     const caches = new Map<string, Cache<Fetched, Failure>>()
+    let sending = 0
+
+    // The cache tells a rejected value from its successor by identity, so each set is remembered as it was given.
+    let current: Visit["shared"] = nothing
+    const sources = new WeakMap<Visit["shared"], Readonly<Record<string, Fetched>>>()
+    const adopt = (name: string, fetched: Fetched): void => {
+      const all = { ...sources.get(current), [name]: fetched }
+      sources.set((current = { ...current, [name]: fetched.value }), all)
+    }
+
     for (const shared of job.shared) {
+      const { name } = shared
       const made = (yield* SwrCache).make({
-        name: `${batch}/${shared.name}`,
+        name: `${batch}/shared.${name}`,
         lookup: () =>
-          onLane({ ...lane, until: clock.unsafeCurrentTimeMillis() + deadline }, fetch(client(), setting, shared)),
+          onLane({ ...lane, until: clock.unsafeCurrentTimeMillis() + deadline }, fetch(client(), setting, shared)).pipe(
+            Effect.tap((fetched) => adopt(name, fetched)),
+          ),
         ttl: ({ ttl }) => ttl ?? Infinity,
         stale: shared.stale,
         schema: shared.keep ? Kept : undefined,
       })
-      caches.set(shared.name, yield* Effect.orDie(made))
+      const cache = yield* Effect.orDie(made)
+      caches.set(name, cache)
+      // A request that waits for a limit asks for nothing, yet must find a fresh value when its turn comes.
+      const look = Effect.suspend(() =>
+        sending > 0 && Object.hasOwn(current, name)
+          ? Effect.catchAll(cache.get(key), () => Effect.sleep(afterFailure))
+          : Effect.void,
+      )
+      if (shared.ttl) yield* Effect.forkScoped(Effect.forever(Effect.delay(look, lookEvery)))
     }
-    // The cache tells a rejected value from its successor by identity, so each visit's are remembered as they were given.
-    const given = new WeakMap<Visit["shared"], ReadonlyArray<Fetched>>()
 
-    return (visit, request, rejected) => {
-      const names = job.shared.find((shared) => shared.request === request)?.needs ?? [...caches.keys()]
-      const before = rejected && given.get(rejected)
-      const get = (name: string, index: number): Effect.Effect<Fetched, Failure> =>
-        before && request.holes.some((hole) => hole.names.includes(name))
-          ? caches.get(name)!.replace(key, before[index]!)
-          : caches.get(name)!.get(key)
-      return Effect.map(Effect.forEach(names, get, { concurrency: names.length || 1 }), (fetched) => {
-        visit.shared = Object.fromEntries(names.map((name, index) => [name, fetched[index]!.value]))
-        given.set(visit.shared, fetched)
-      })
+    return {
+      current: () => current,
+      during: (effect) =>
+        Eager.bracket(
+          () => sending++,
+          () => effect,
+          () => sending--,
+        ),
+      ensure: (request, rejected) => {
+        const names = job.shared.find((shared) => shared.request === request)?.needs ?? [...caches.keys()]
+        const ensure = (name: string): Effect.Effect<void, Failure> => {
+          const before =
+            request.holes.some((hole) => hole.names.includes(name)) && rejected && sources.get(rejected)?.[name]
+          const cache = caches.get(name)!
+          // A value that an earlier run kept has passed through no lookup.
+          return Effect.map(before ? cache.replace(key, before) : cache.get(key), (fetched) => {
+            if (!Object.hasOwn(current, name)) adopt(name, fetched)
+          })
+        }
+        return Effect.forEach(names, ensure, { concurrency: names.length || 1, discard: true })
+      },
     }
   })

@@ -12,6 +12,8 @@ import type { Handle, Visit } from "../request/Visit.js"
 import { captures, complete, type Memory } from "./remember.js"
 import { durationOf, firstMatch, leniently, messageOf } from "./rules.js"
 
+const notAJob = " (if that status is data, and not about the request, write poll: false)"
+
 const readsLocation = ({ source, variables }: Expression.Expression): boolean =>
   variables.includes("header") && /["']location["']/i.test(source)
 
@@ -23,6 +25,10 @@ const stopsAtRedirect = (
   const wanted = [...capture.map(([, expression]) => expression), ...later].some(readsLocation)
   return ({ reply }) => wanted && reply.status >= 301 && reply.status <= 303
 }
+
+/** These pause the whole origin, which no rule of the submit's should prevent. */
+const isRefusal = ({ reply }: View): boolean =>
+  reply.status === 429 || (reply.status === 503 && reply.retryAfter !== undefined)
 
 const capture = (
   client: Client,
@@ -103,7 +109,10 @@ export const submit = (
         case "Done":
           return final(visit, view, reading.at)
         case "Failed":
-          return yield* client.refuse("submit", client.secrets.excerpt(reading.reason, 1000))
+          return yield* client.refuse(
+            "submit",
+            client.secrets.excerpt(reading.reason, 1000) + (view.reply.status === 200 ? notAJob : ""),
+          )
         case "Unreadable":
           return yield* unworkable(
             `the reply ${reading.reason}${view.isBrokenJson ? "" : ". Add a poll section, or poll: false if there is nothing to wait for"}`,
@@ -116,11 +125,14 @@ export const submit = (
       let sentTo: URL
       let matched: "busy" | "failed" | undefined
       const inspect: Terms["inspect"] = (view) =>
-        Eager.flatMap(client.reading("submit", view, leniently(view, firstMatch(rules, visit.scope(view)))), (rule) => {
-          matched = rule
-          const verdict = rule === "busy" ? "busy" : rule === "failed" || stops(view) ? "accept" : undefined
-          return Effect.as(rule ? client.note(() => `submit.${rule} holds`) : Effect.void, verdict)
-        })
+        Eager.flatMap(
+          client.reading("submit", view, leniently(view, firstMatch(isRefusal(view) ? [] : rules, visit.scope(view)))),
+          (rule) => {
+            matched = rule
+            const verdict = rule === "busy" ? "busy" : rule === "failed" || stops(view) ? "accept" : undefined
+            return Effect.as(rule ? client.note(() => `submit.${rule} holds`) : Effect.void, verdict)
+          },
+        )
       const inspects = submit.busy ?? submit.failed ?? functions.has("header")
 
       return Eager.flatMap(
