@@ -36,6 +36,8 @@ export interface Permit {
   readonly sent: () => void
   /** The server has answered. `throttled` is a refusal without a hint: the meter slows down, and recovers by itself. */
   readonly answered: (answer: "accepted" | "refused" | "throttled") => void
+  /** Calls `close` when the permit is given back, however its use ends. It spares a request a finaliser of its own. */
+  readonly onRelease: (close: () => void) => void
   /** Waits for a fresh permit if this one has lapsed, as a shared one does after a few seconds unused. */
   readonly renew: Effect.Effect<void, StoreError>
 }

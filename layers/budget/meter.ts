@@ -64,6 +64,7 @@ interface Held {
   pass: Pass | undefined
   /** Whether the throttle made it wait. */
   slowed: boolean
+  close: (() => void) | undefined
 }
 
 const rememberedServers = 1000
@@ -180,6 +181,7 @@ export const makeMeter = (
       const pass = held.pass ?? server.throttle.send(steady(clock))
       return {
         renew: held.rate || held.submitRate ? renew : Effect.void,
+        onRelease: (close) => void (held.close = close),
         sent: () => {
           counts.requests++
           server.throttle.left(pass, steady(clock))
@@ -201,13 +203,21 @@ export const makeMeter = (
     return {
       run: (want, use) =>
         Eager.bracket(
-          (): Held => ({ slot: undefined, rate: undefined, submitRate: undefined, pass: undefined, slowed: false }),
+          (): Held => ({
+            slot: undefined,
+            rate: undefined,
+            submitRate: undefined,
+            pass: undefined,
+            slowed: false,
+            close: undefined,
+          }),
           (held) => {
             const server = serverAt(want.origin)
             const acquired = (slotsOnly ? acquireSlot : acquire)(server, want, held)
             return Eager.flatMap(acquired, () => use(permitFor(server, want, held)))
           },
           (held) => {
+            held.close?.()
             held.rate?.settle()
             held.submitRate?.settle()
             if (held.slot) slots.leave(held.slot)

@@ -39,7 +39,9 @@ export const grouped = <In, Out, E>(
       return Effect.map(Effect.exit(Effect.suspend(() => run(group.map(({ input }) => input)))), (exit) => {
         calls.splice(0, size)
         if (calls.length === 0) work.unsafeClose()
-        group.forEach(({ resume }, index) => resume(Exit.map(exit, (outputs) => outputs[index]!)))
+        group.forEach(({ resume }, index) =>
+          resume(Exit.isSuccess(exit) ? Exit.succeed(exit.value[index]!) : Exit.failCause(exit.cause)),
+        )
       })
     })
 

@@ -6,6 +6,8 @@ import type { Reply, SendOptions } from "../../services/Poller.js"
 
 export interface Hop {
   readonly url: URL
+  /** The URL's. It is the key of several maps, and a `URL` would make a new string for each. */
+  readonly origin: string
   readonly method: HttpClientRequest["method"]
   readonly body: HttpClientRequest["body"]
   /** The origin that the request's own headers are meant for. */
@@ -23,7 +25,8 @@ const parse = (text: string, base?: URL): URL | undefined => {
 export const first = (request: HttpClientRequest): Hop | undefined => {
   const url = parse(request.url)
   for (const [name, value] of request.urlParams) url?.searchParams.append(name, value)
-  return url && { url, method: request.method, body: request.body, home: url.origin, redirects: 0 }
+  const origin = url?.origin ?? ""
+  return url && { url, origin, method: request.method, body: request.body, home: origin, redirects: 0 }
 }
 
 export const isRedirect = ({ headers, status }: Reply): boolean =>
@@ -36,26 +39,28 @@ export const follow = (hop: Hop, reply: Reply, options: SendOptions): Either.Eit
     return Either.left(`was redirected more than ${maxRedirects} times, which is the limit`)
   const url = parse(reply.headers.location!, hop.url)
   if (url === undefined) return Either.left("was redirected to something that is not an HTTP URL")
-  const next = { ...hop, url, redirects: hop.redirects + 1 }
+  const next = { ...hop, url, origin: url.origin, redirects: hop.redirects + 1 }
   if (reply.status === 303 ? hop.method !== "HEAD" : reply.status < 303 && hop.method === "POST") {
     return Either.right({ ...next, method: "GET", body: HttpBody.empty })
   }
-  return hop.body._tag === "Empty" || url.origin === hop.url.origin || options.bodyMayGoTo?.(url.origin)
+  return hop.body._tag === "Empty" || url.origin === hop.origin || options.bodyMayGoTo?.(url.origin)
     ? Either.right(next)
     : Either.left(`was redirected to ${url.origin}, which is not trusted with its body`)
 }
 
-const defaults = { "user-agent": "bide/0.1", accept: "*/*", "accept-encoding": "gzip, deflate, br" }
-
 export const headersOf = (hop: Hop, request: HttpClientRequest, options: SendOptions): Record<string, string> => {
-  const { body, url } = hop
-  const headers: Record<string, string> = { ...defaults }
+  const { body, origin, url } = hop
+  const headers: Record<string, string> = {
+    "user-agent": "bide/0.1",
+    accept: "*/*",
+    "accept-encoding": "gzip, deflate, br",
+  }
   if (body.contentType !== undefined) headers["content-type"] = body.contentType
-  if (url.origin === hop.home) Object.assign(headers, request.headers)
-  Object.assign(headers, options.headersFor?.(url.origin))
+  if (origin === hop.home) for (const name of Object.keys(request.headers)) headers[name] = request.headers[name]!
+  Object.assign(headers, options.headersFor?.(origin))
   if (body._tag === "Empty" && request.body._tag !== "Empty") delete headers["content-type"]
-  if (body.contentLength === undefined) delete headers["content-length"]
-  else headers["content-length"] = String(body.contentLength)
+  if (body.contentLength !== undefined) headers["content-length"] = String(body.contentLength)
+  else if ("content-length" in headers) delete headers["content-length"]
   if (url.username !== "") {
     const pair = [url.username, url.password].map((part) => unescape(part)).join(":")
     headers.authorization ??= `Basic ${Buffer.from(pair, "latin1").toString("base64")}`

@@ -20,6 +20,8 @@ export interface Outgoing {
   /** The longest silence, in milliseconds. */
   readonly timeout: number
   readonly onSent: () => void
+  /** Takes what is to be done when the exchange is over, for a transport that has no finaliser of its own. */
+  readonly onOver: (close: () => void) => void
 }
 
 export interface Incoming {

@@ -69,7 +69,7 @@ const judge =
     // "Try again at once", said over and over, is no hint.
     permit.answered(hint === undefined || (hint === 0 && history.refusals >= 3) ? "throttled" : "refused")
     // The pause begins while this request still holds its slot, so that no queued one slips out.
-    return Effect.as(hint ? lane.meter.pause(hop.url.origin, hint) : Effect.void, { reply, verdict: "refused" })
+    return Effect.as(hint ? lane.meter.pause(hop.origin, hint) : Effect.void, { reply, verdict: "refused" })
   }
 
 const tryOnce = <E>(
@@ -106,7 +106,10 @@ const tryOnce = <E>(
     })
   }
 
-  const exchange = transport({ url, method, headers, body, timeout: lane.retry.timeout, onSent: permit.sent }, receive)
+  const exchange = transport(
+    { url, method, headers, body, timeout: lane.retry.timeout, onSent: permit.sent, onOver: permit.onRelease },
+    receive,
+  )
   return options.observe
     ? Effect.zipRight(options.observe({ _tag: "Sent", method, url: url.href, headers, body }), exchange)
     : exchange
@@ -121,7 +124,7 @@ const tryLatest: typeof tryOnce = (call, hop, history, permit) =>
 
 const attempt = <E>(call: Call<E>, hop: Hop.Hop, history: History): Effect.Effect<Reply, PollerError | E> => {
   const { kind, leaving, meter, until } = call.lane
-  const want = { kind, origin: hop.url.origin, until, retry: history.attempts + history.refusals > 0 }
+  const want = { kind, origin: hop.origin, until, retry: history.attempts + history.refusals > 0 }
   const tried = meter.run(want, (permit) =>
     // `leaving` may wait long for a commit, so the permit is checked on both sides of it.
     Eager.flatMap(permit.renew, () =>
@@ -159,7 +162,7 @@ const recover = <E>(
         reason,
         detail,
         method: hop.method,
-        url: hop.url.origin + hop.url.pathname,
+        url: hop.origin + hop.url.pathname,
         attempts,
         unsure,
         reply,

@@ -8,7 +8,6 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Readable } from "node:stream"
 import type { Dispatcher } from "undici"
-import * as Eager from "../../patterns/internal/Eager.js"
 import { agent } from "./agent.js"
 import { type Fault, faultOf, type Incoming, type Outgoing, silence, type Transport } from "./Transport.js"
 
@@ -187,17 +186,14 @@ export const undiciTransport: Effect.Effect<Transport, IllegalArgumentException,
   agent,
   (dispatcher): Transport =>
     (outgoing, use) =>
-      Eager.bracket(
-        () => {
-          const exchange = new Exchange(outgoing)
-          try {
-            dispatcher.dispatch(optionsOf(outgoing, exchange), exchange)
-          } catch (error) {
-            exchange.onResponseError(undefined, error as Error)
-          }
-          return exchange
-        },
-        (exchange) => Effect.flatMap(exchange.head(), use),
-        (exchange) => exchange.close(),
-      ),
+      Effect.suspend(() => {
+        const exchange = new Exchange(outgoing)
+        outgoing.onOver(() => exchange.close())
+        try {
+          dispatcher.dispatch(optionsOf(outgoing, exchange), exchange)
+        } catch (error) {
+          exchange.onResponseError(undefined, error as Error)
+        }
+        return Effect.flatMap(exchange.head(), use)
+      }),
 )

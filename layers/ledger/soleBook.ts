@@ -3,6 +3,7 @@ import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import * as Eager from "../../patterns/internal/Eager.js"
 import { Fifo } from "../../patterns/internal/Fifo.js"
 import { Line } from "../../patterns/internal/Line.js"
 import type { StoreError } from "../../services/Database.js"
@@ -82,7 +83,7 @@ export const soleBook = (table: Table.Table): Book => {
         return kept ? Effect.succeedSome(kept) : Effect.map(table.find({ keys: [key] }), Arr.head)
       }),
     record: (change) =>
-      Effect.map(table.record(change), (recorded) => {
+      Eager.map(table.record(change), (recorded) => {
         const { key } = change.entry
         if (Option.isNone(recorded)) {
           if (inPlay.has(key)) inPlay.set(key, undefined)

@@ -130,7 +130,7 @@ export const sqlTable = (
 
     const record = ({ add = [], entry: before, set }: Change): Effect.Effect<Option.Option<Recorded>, StoreError> =>
       Effect.suspend(() => {
-        const write = { was: before.version, entry: { ...before, ...set, version: ++lastVersion } }
+        const write = { was: before.version, entry: Object.assign({ ...before }, set, { version: ++lastVersion }) }
         if (add.length === 0) return writeGroup(write)
         return database.use((sql) =>
           Effect.flatMap(update(sql, [write]), (written) =>

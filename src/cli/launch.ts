@@ -7,10 +7,12 @@ import * as FiberId from "effect/FiberId"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
+import { setFlagsFromString } from "node:v8"
 import type { StoreError } from "../../services/Database.js"
 import type { InputError } from "../text/InputError.js"
 import type { Command } from "./Command.js"
 import type { Invocation } from "./parse.js"
+import { scheduler } from "./scheduler.js"
 import * as Signals from "./Signals.js"
 import type { CommandName } from "./table.js"
 import * as Terminal from "./terminal/Terminal.js"
@@ -46,13 +48,15 @@ const stillStopping = Effect.delay(
 
 export const launch = async (invocation: Invocation): Promise<never> => {
   const { flags } = invocation
+  // Requests that wait for a slot outlive a young collection, which misleads V8 into making all their like old at once.
+  setFlagsFromString("--no-allocation-site-pretenuring")
   const fiber = Effect.promise(modules[invocation.command]).pipe(
     Effect.flatMap(({ command }) => command(invocation)),
     Effect.scoped,
     Effect.catchAllCause(explain),
     Logger.withMinimumLogLevel(flags.verbose ? LogLevel.Debug : flags.quiet ? LogLevel.Warning : LogLevel.Info),
     Effect.provide(Logger.replace(Logger.defaultLogger, Terminal.logger)),
-    Effect.runFork,
+    (main) => Effect.runFork(main, { scheduler }),
   )
   const received = Signals.listen(() => {
     fiber.unsafeInterruptAsFork(FiberId.none)

@@ -6,7 +6,8 @@ import { unworkable } from "../language/Unworkable.js"
 import type { Fields } from "./Request.js"
 
 /** Half a surrogate pair has no encoding, so it is replaced as it would be in a body. */
-export const encode = (text: string): string => encodeURIComponent(text.replace(/\p{Surrogate}/gu, "\ufffd"))
+export const encode = (text: string): string =>
+  /^[\w.-]*$/.test(text) ? text : encodeURIComponent(text.replace(/\p{Surrogate}/gu, "\ufffd"))
 
 export const isAbsolute = (text: string): boolean => /^[a-z][a-z\d+.-]*:\/\//i.test(text)
 

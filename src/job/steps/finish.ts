@@ -76,7 +76,7 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   ): Effect.Effect<ReadonlyArray<string>, Failure> => {
     const before = progress.saved.size
     const { polled, visit } = finished
-    return Effect.zipRight(fetchResource(finished), downloadAll(finisher, visit, progress)).pipe(
+    return Eager.flatMap(fetchResource(finished), () => downloadAll(finisher, visit, progress)).pipe(
       Effect.catchAll((error) =>
         Effect.gen(function* () {
           const fruitless = progress.saved.size > before ? 0 : renewals + 1
