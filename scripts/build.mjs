@@ -33,7 +33,9 @@ const page = async () => {
   return outputFiles
 }
 
-// Effect is hundreds of small modules, which load several times faster as a few files. Each command is a chunk of its own.
+// These are hundreds of small modules, which load several times faster as a few files. Each command is a chunk of its own.
+const bundled = /^(@effect\/|(yaml|jsonata|lossless-json|fastest-levenshtein)$)/
+
 const command = async () => {
   const { outputFiles } = await build({
     entryPoints: ["src/cli/main.ts"],
@@ -47,9 +49,7 @@ const command = async () => {
     minifySyntax: true,
     minifyWhitespace: true,
     lineLimit: 200,
-    external: Object.keys(dependencies).filter(
-      (name) => !name.startsWith("@effect/") && name !== "fastest-levenshtein",
-    ),
+    external: Object.keys(dependencies).filter((name) => !bundled.test(name)),
     banner: {
       js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
     },

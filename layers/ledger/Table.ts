@@ -12,7 +12,9 @@ export interface Cursor {
   readonly limit: number
 }
 
-export interface Table extends Omit<Book, "admit" | "inPlay" | "entries" | "get"> {
+export interface Table extends Omit<Book, "admit" | "inPlay" | "entries"> {
+  /** The keys of all entries in a state, in order. */
+  readonly keys: (state: State) => Effect.Effect<ReadonlyArray<string>, StoreError>
   /** Up to `limit` entries that come after the cursor's position and id. */
   readonly page: (state: State | undefined, cursor: Cursor) => Effect.Effect<ReadonlyArray<Entry>, StoreError>
 }

@@ -78,6 +78,14 @@ export const memoryTable = (): Table => {
           return false
         })
       }),
+    get: (key) => Effect.sync(() => Option.fromNullable(byKey.get(key)?.entry)),
+    keys: (state) =>
+      Effect.sync(() =>
+        ordered
+          .flatMap(({ entry }) => (entry.state === state ? [entry] : []))
+          .sort(compare)
+          .map(({ key }) => key),
+      ),
     find: (by) =>
       Effect.sync(() =>
         ("keys" in by ? by.keys.map((key) => byKey.get(key)) : by.ids.map((id) => byId[id])).flatMap(

@@ -6,7 +6,6 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Database, StoreError } from "../../services/Database.js"
 import type { Book } from "../../services/Ledger.js"
-import { grouped } from "../database/grouped.js"
 import * as Table from "./Table.js"
 
 const keysOf = (rows: ReadonlyArray<{ readonly key: string }>): ReadonlyArray<string> => rows.map(({ key }) => key)
@@ -17,13 +16,6 @@ export const sharedBook = (
   table: Table.Table,
 ): Effect.Effect<Book, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const get = yield* grouped((keys: ReadonlyArray<string>) =>
-      Effect.map(table.find({ keys }), (found) => {
-        const byKey = new Map(found.map((entry) => [entry.key, entry]))
-        return keys.map((key) => Option.fromNullable(byKey.get(key)))
-      }),
-    )
-
     // Until its statistics know a batch, PostgreSQL takes it for tiny, and reads all of it to find one key. Left to
     // itself, it learns only when the whole table has changed by a tenth.
     let added = 0
@@ -35,10 +27,9 @@ export const sharedBook = (
       return database.use((sql) => sql`ANALYZE (SKIP_LOCKED) bide_items (batch, key, position, state, in_play)`)
     }
 
-    const { page: _, ...common } = table
+    const { keys: _, page: __, ...common } = table
     return {
       ...common,
-      get,
       add: (arrivals) => Effect.tap(table.add(arrivals), grown),
       record: (change) =>
         Effect.tap(table.record(change), (recorded) => grown(Option.isSome(recorded) ? recorded.value.added : 0)),

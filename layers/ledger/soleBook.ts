@@ -1,5 +1,4 @@
-/** A book that only this process writes. The items in play are kept in memory, so admitting and polling cost no write or read. */
-import * as Arr from "effect/Array"
+/** A book that only this process writes. It knows what is in play, so admitting costs no write, and most polls no read. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
@@ -10,24 +9,30 @@ import type { StoreError } from "../../services/Database.js"
 import type { Admission, Arrival, Book, Entry } from "../../services/Ledger.js"
 import * as Table from "./Table.js"
 
-/** Larger entries are read again for each step, so that memory follows the number of jobs and not their size. */
+/** Other entries are read again for each step, so that memory follows neither their size nor, much, their number. */
 const largestKept = 16_000
+const mostKept = 10_000
 
 export const soleBook = (table: Table.Table): Book => {
-  const inPlay = new Map<string, Entry | undefined>()
+  const inPlay = new Set<string>()
   const unsubmitted = new Set<string>()
+  const kept = new Map<string, Entry>()
   const admissions = new Line(1)
   let loaded = false
   let ahead = { entries: new Fifo<Entry>(), cursor: Table.start }
 
   const keep = (entry: Entry): void => {
-    inPlay.set(entry.key, Table.sizeOf(entry) > largestKept ? undefined : entry)
-    if (entry.state === "queued") unsubmitted.add(entry.key)
-    else unsubmitted.delete(entry.key)
+    const { key, state } = entry
+    inPlay.add(key)
+    if (Table.sizeOf(entry) <= largestKept && (kept.size < mostKept || state !== "waiting")) kept.set(key, entry)
+    else kept.delete(key)
+    if (state === "queued") unsubmitted.add(key)
+    else unsubmitted.delete(key)
   }
   const forget = (key: string): void => {
     inPlay.delete(key)
     unsubmitted.delete(key)
+    kept.delete(key)
   }
   const rewind = (): void => {
     ahead = { entries: new Fifo(), cursor: Table.start }
@@ -36,7 +41,7 @@ export const soleBook = (table: Table.Table): Book => {
     if (arrivals.some(({ position }) => position < ahead.cursor.position)) rewind()
   }
   const startOver = Effect.sync(() => {
-    for (const key of inPlay.keys()) forget(key)
+    for (const key of inPlay) forget(key)
     loaded = false
     rewind()
   })
@@ -44,10 +49,10 @@ export const soleBook = (table: Table.Table): Book => {
   const load = Effect.suspend(() =>
     loaded
       ? Effect.void
-      : Stream.concat(Table.entries(table, "submitting"), Table.entries(table, "waiting")).pipe(
-          Stream.runForEachChunk((page) => Effect.sync(() => Arr.forEach(page, keep))),
-          Effect.tap(() => (loaded = true)),
-        ),
+      : Effect.map(Effect.forEach(["submitting", "waiting"] as const, table.keys), (lists) => {
+          for (const key of lists.flat()) inPlay.add(key)
+          loaded = true
+        }),
   )
 
   const admit = (limits: Admission, keys: Array<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>
@@ -70,7 +75,7 @@ export const soleBook = (table: Table.Table): Book => {
       return Effect.succeed(keys)
     })
 
-  const { page: _, ...common } = table
+  const { keys: _, page: __, ...common } = table
   return {
     ...common,
     entries: (state) => Table.entries(table, state),
@@ -79,14 +84,14 @@ export const soleBook = (table: Table.Table): Book => {
     prune: (after, before) => Effect.ensuring(table.prune(after, before), startOver),
     get: (key) =>
       Effect.suspend(() => {
-        const kept = inPlay.get(key)
-        return kept ? Effect.succeedSome(kept) : Effect.map(table.find({ keys: [key] }), Arr.head)
+        const entry = kept.get(key)
+        return entry ? Effect.succeedSome(entry) : table.get(key)
       }),
     record: (change) =>
       Eager.map(table.record(change), (recorded) => {
         const { key } = change.entry
         if (Option.isNone(recorded)) {
-          if (inPlay.has(key)) inPlay.set(key, undefined)
+          kept.delete(key)
           return recorded
         }
         const { entry } = recorded.value
@@ -99,6 +104,6 @@ export const soleBook = (table: Table.Table): Book => {
         return recorded
       }),
     admit: (limits) => admissions.run(Effect.flatMap(load, () => admit(limits, []))),
-    inPlay: Stream.fromIterableEffect(admissions.run(Effect.map(load, () => [...inPlay.keys()]))),
+    inPlay: Stream.fromIterableEffect(admissions.run(Effect.map(load, () => [...inPlay]))),
   }
 }

@@ -118,6 +118,26 @@ export const sqlTable = (
         })
         .pipe(Effect.map((rows) => rows.map(([row]) => toEntry(JSON.parse(row as string) as Array<unknown>))))
 
+    const find: Table["find"] = (by) =>
+      select((sql) =>
+        "keys" in by
+          ? sql`batch = ${batch} AND key IN (SELECT wanted FROM ${keyRows(
+              sql,
+              by.keys.map((key) => [key]),
+            )} w)`
+          : sql`id IN (SELECT wanted FROM ${idRows(
+              sql,
+              by.ids.map((id) => [id]),
+            )} w) AND batch || '' = ${batch}`,
+      )
+
+    const get = yield* grouped((keys: ReadonlyArray<string>) =>
+      Effect.map(find({ keys }), (found) => {
+        const byKey = new Map(found.map((entry) => [entry.key, entry]))
+        return keys.map((key) => Option.fromNullable(byKey.get(key)))
+      }),
+    )
+
     const writeGroup = yield* grouped(
       (writes: ReadonlyArray<Write>) =>
         Effect.map(
@@ -171,18 +191,15 @@ export const sqlTable = (
                          AND position > ${after} AND position < ${before}`,
           ),
         ),
-      find: (by) =>
-        select((sql) =>
-          "keys" in by
-            ? sql`batch = ${batch} AND key IN (SELECT wanted FROM ${keyRows(
-                sql,
-                by.keys.map((key) => [key]),
-              )} w)`
-            : sql`id IN (SELECT wanted FROM ${idRows(
-                sql,
-                by.ids.map((id) => [id]),
-              )} w) AND batch || '' = ${batch}`,
-        ),
+      find,
+      get,
+      keys: (state) =>
+        database
+          .use(
+            (sql) =>
+              sql`SELECT key FROM bide_items WHERE batch = ${batch} AND state = ${state} ORDER BY position, id`.values,
+          )
+          .pipe(Effect.map((rows) => rows.map(([key]) => key as string))),
       page: (state, { id, limit, position }) =>
         select(
           (sql) => sql`batch = ${batch} ${state ? sql`AND state = ${state}` : sql``}
