@@ -9,7 +9,7 @@ import type { StoreError } from "../services/Database.js"
 import { Folder } from "../services/Folder.js"
 import { Ledger } from "../services/Ledger.js"
 import { pages } from "./folder/pages.js"
-import { onDisk } from "./http/disk.js"
+import { onDisk } from "./folder/disk.js"
 
 export interface Options {
   readonly out: string
@@ -21,7 +21,16 @@ const digest = (text: string): string => createHash("sha256").update(text).diges
 /** Some file systems tell neither cases nor forms of an accent apart. */
 const fold = (name: string): string => name.normalize("NFKC").toUpperCase().toLowerCase()
 
-export const scratchOf = ({ batch, out }: Options): string => Path.join(out, ".unfinished", digest(batch).slice(0, 8))
+const scratchOf = ({ batch, out }: Options): string => Path.join(out, ".unfinished", digest(batch).slice(0, 8))
+
+/** Removes what is left of a batch's unfinished downloads. */
+export const tidy = (options: Options): Effect.Effect<void> =>
+  Effect.ignore(
+    Effect.tryPromise(async () => {
+      await Fs.rm(scratchOf(options), { recursive: true, force: true })
+      await Fs.rmdir(Path.dirname(scratchOf(options)))
+    }),
+  )
 
 /** Machines mount one folder under different paths, so it carries its own name. A link appears whole or not at all. */
 const identify = (out: string): Effect.Effect<string, StoreError> =>

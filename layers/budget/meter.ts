@@ -71,11 +71,7 @@ const rememberedServers = 1000
 /** A request that the throttle holds looks this often at its deadline. */
 const longestNap = 1000
 
-export const makeMeter = (
-  name: string,
-  limits: Limits,
-  open: OpenSources,
-): Effect.Effect<Meter, StoreError, Scope.Scope> =>
+const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effect<Meter, StoreError, Scope.Scope> =>
   Effect.gen(function* () {
     const clock = yield* Effect.clock
     const slots = new Line(limits.requests)

@@ -7,7 +7,7 @@ import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
 import type { StoreError } from "../../services/Database.js"
 import type { Pages } from "../../services/Folder.js"
-import { onDisk, publish } from "../http/disk.js"
+import { onDisk, publish } from "./disk.js"
 
 const [lineFeed, quote, comma] = Buffer.from('\n",')
 

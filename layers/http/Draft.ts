@@ -9,7 +9,7 @@ import { createHash, randomUUID } from "node:crypto"
 import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
 import type { StoreError } from "../../services/Database.js"
-import { onDisk, publish } from "./disk.js"
+import { onDisk, publish } from "../folder/disk.js"
 
 /** What tells one version of a resource from another. */
 export interface Identity {

@@ -22,7 +22,8 @@ export const measure = () =>
     }
 
     const timed = (items) => async () => (prepare(items), (await run().ended).seconds)
-    const { large, small } = await medians(3, { small: timed(10_000), large: timed(100_000) })
+    const { small } = await medians(3, { small: timed(10_000) })
+    const large = await timed(100_000)()
 
     prepare(100_000, { takes: 86_000_000, limits: { requests: 64, jobs: 100_000 }, poll: { every: "20s" } })
     const waiting = await runUntil(({ other, submit }) => submit === 100_000 && other >= 100_000)

@@ -1,5 +1,4 @@
 // Workers of the built command on one PostgreSQL server: how they scale, how soon they take over, what an item costs.
-import { build } from "esbuild"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
@@ -7,17 +6,10 @@ import { createServer } from "node:http"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
-import { fileURLToPath, pathToFileURL } from "node:url"
+import { fileURLToPath } from "node:url"
+import { startPostgres } from "../../test/support/postgres.ts"
 
 const fromRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url))
-
-/** The tests' server, which is written in TypeScript. */
-const startPostgres = async (options) => {
-  const outfile = fromRoot("node_modules/.cache/bide/postgres.mjs")
-  const entryPoints = [fromRoot("test/support/postgres.ts")]
-  await build({ entryPoints, outfile, format: "esm", platform: "node", logLevel: "error" })
-  return (await import(pathToFileURL(outfile))).startPostgres(options)
-}
 
 const until = async (condition) => {
   const deadline = Date.now() + 180_000

@@ -42,11 +42,11 @@ export const measure = () =>
 
     try {
       const { bide, bullmq, dbos, script, undici } = await medians(3, {
-        bide: pace(30_000, (items) => (prepare(items), run())),
-        undici: peer("undici", 30_000),
-        script: peer("script", 30_000),
-        bullmq: peer("bullmq", 30_000, () => String(redis.port)),
-        dbos: peer("dbos", 3000, () => postgres.fresh()),
+        bide: pace(20_000, (items) => (prepare(items), run())),
+        undici: peer("undici", 20_000),
+        script: peer("script", 20_000),
+        bullmq: peer("bullmq", 20_000, () => String(redis.port)),
+        dbos: peer("dbos", 2000, () => postgres.fresh()),
       })
       const against = (what, theirs, least, target) => ({
         what: `Against ${what}`,

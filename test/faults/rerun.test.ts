@@ -71,7 +71,8 @@ describe("bide cancel", () => {
     const api = await vendor({
       takes: (_, count) => (count < 3 ? Infinity : 0),
       before: ({ step }, { job, reply }) =>
-        step === "cancel" && (job.q === "gone" ? reply(404) : job.q === "stubborn" && isStubborn && reply(409)),
+        (job?.q === "gone" && job.readyAt === Infinity && (step === "cancel" || !isStubborn) && reply(404)) ||
+        (step === "cancel" && job.q === "stubborn" && isStubborn && reply(409)),
     })
     const job = jobFor(api, { cancel: { method: "DELETE", url: "/jobs/{{ id }}" }, limits: { jobs: 3 } })
     const work = batch(job, named("running", "gone", "stubborn", "later"))

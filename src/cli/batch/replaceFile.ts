@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
-import { onDisk, publish } from "../../../layers/http/disk.js"
+import { onDisk, publish } from "../../../layers/folder/disk.js"
 import type { StoreError } from "../../../services/Database.js"
 
 /** Writes a file so that its name always holds the old content or all of the new. */

@@ -6,11 +6,10 @@ import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import * as Fs from "node:fs/promises"
-import { scratchOf } from "../../../layers/DiskFolder.js"
+import * as DiskFolder from "../../../layers/DiskFolder.js"
+import { apart } from "../../../patterns/internal/apart.js"
 import type { StoreError } from "../../../services/Database.js"
 import * as Batch from "../../engine/Batch.js"
-import { apart } from "../../engine/run/serve.js"
 import type { Job } from "../../job/Job.js"
 import type { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
@@ -106,8 +105,7 @@ const work = (
     const shown = Stores.sharedUrlOf(flags) ? { ...options, rate: undefined } : options
     const running = Effect.gen(function* () {
       const { counts } = yield* Effect.scoped(Effect.zipRight(Progress.show(batch, shown), onlyStore(batch.await)))
-      if (counts.waiting + counts.failed === 0)
-        yield* Effect.promise(() => Fs.rm(scratchOf({ out, batch: name }), { recursive: true, force: true }))
+      if (counts.waiting + counts.failed === 0) yield* DiskFolder.tidy({ out, batch: name })
       yield* Fiber.join(signalling)
     })
     const code = yield* Effect.uninterruptibleMask((restore) =>

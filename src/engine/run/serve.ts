@@ -3,9 +3,9 @@ import type * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
+import { apart } from "../../../patterns/internal/apart.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Serving, TaskQueue } from "../../../services/Dispatcher.js"
 import { hasEnded } from "../Outcome.js"
@@ -20,10 +20,6 @@ import { unlessEarly } from "./wait.js"
 
 /** When an abandoned step is tried again. */
 const later = 1000
-
-/** Runs `effect` where an interruption of this fiber cannot reach it, as a finaliser needs if it is to use timeouts. */
-export const apart = (effect: Effect.Effect<unknown, unknown>): Effect.Effect<void> =>
-  Effect.asVoid(Effect.flatMap(Effect.forkDaemon(Effect.interruptible(effect)), Fiber.await))
 
 export const serve = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
