@@ -32,7 +32,7 @@ export const command: Command = (invocation) =>
 
     const operands = [packageFile("examples/demo/job.yaml"), packageFile("examples/demo/items.csv")] as const
     yield* Effect.logInfo(
-      `A slow search site is now at ${site}. For each search Bide posts a form, polls a page\nuntil its download link appears, and saves the file. The job file is\n${operands[0]}\n`,
+      `A slow search site is now at ${site}.\nFor each search Bide posts a form, polls a page until its download link appears,\nand saves the file. The job file is ${operands[0]}\n`,
     )
     const code = yield* runOnce(yield* Job.load(operands[0], { SITE: site }), { ...invocation, flags, operands })
     yield* Effect.logInfo(
