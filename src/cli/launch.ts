@@ -51,7 +51,7 @@ export const launch = async (invocation: Invocation): Promise<never> => {
   // Requests that wait for a slot outlive a young collection, which misleads V8 into making all their like old at once.
   setFlagsFromString("--no-allocation-site-pretenuring")
   // On a large machine V8 would let the heap grow to four times what is alive.
-  setFlagsFromString("--heap-growing-percent=30")
+  setFlagsFromString("--heap-growing-percent=60")
   const fiber = Effect.promise(modules[invocation.command]).pipe(
     Effect.flatMap(({ command }) => command(invocation)),
     Effect.scoped,
