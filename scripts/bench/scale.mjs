@@ -25,8 +25,8 @@ export const measure = () =>
     const { small } = await medians(3, { small: timed(10_000) })
     const large = await timed(100_000)()
 
-    prepare(100_000, { takes: 86_000_000, limits: { requests: 64, jobs: 100_000 }, poll: { every: "20s" } })
-    const waiting = await runUntil(({ other, submit }) => submit === 100_000 && other >= 100_000)
+    prepare(100_000, { takes: 86_000_000, limits: { requests: 64, jobs: 100_000 }, poll: { every: "10m" } })
+    const waiting = await runUntil(({ submit }) => submit === 100_000)
     const resumes = []
     for (let round = 0; round < 3; round++)
       resumes.push(await runUntil(({ other }) => other >= (round === 0 ? 100_000 : 1)))
