@@ -7,6 +7,7 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { apart } from "../../patterns/internal/apart.js"
 import { steady } from "../../patterns/internal/steady.js"
 import type { Database, StoreError } from "../../services/Database.js"
 import { type Grant, margin } from "./meter.js"
@@ -79,12 +80,7 @@ export const sharedGrants = (
     })
     // Without a last report, the next run would wait for these leases to end.
     const last = Effect.suspend(() => settle([...held].filter(({ arrival }) => arrival < Infinity)))
-    yield* Effect.addFinalizer(() =>
-      Effect.flatMap(
-        Effect.forkDaemon(Effect.interruptible(Effect.timeout(last, "1 second"))),
-        ({ await: end }) => end,
-      ),
-    )
+    yield* Effect.addFinalizer(() => apart(Effect.timeout(last, "1 second")))
 
     return {
       report: Effect.forever(round),
