@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 import { toWindows } from "../../../patterns/internal/rate.js"
 import * as Periodic from "../../../patterns/Periodic.js"
 import type * as Batch from "../../engine/Batch.js"
+import * as Requests from "../../engine/run/requests.js"
 import * as Display from "./display.js"
 import * as Terminal from "./Terminal.js"
 
@@ -40,7 +41,7 @@ export const show = <Item, Result, E, F>(
       const progress = yield* batch.progress
       const { counts } = progress
       const at = yield* Clock.currentTimeMillis
-      const requests = Object.values(progress.traffic.kinds).reduce((sum, kind) => sum + kind.requests, 0)
+      const requests = Requests.countOf(progress.traffic.kinds)
       const now = { at, requests, ended: Display.endedOf(counts) }
       recent.push(now)
       while (at - recent[0]!.at > span) recent.shift()

@@ -11,12 +11,15 @@ export type Requests = Traffic["kinds"]
 const prefix = "requests:"
 const none = { requests: 0, retries: 0, refusals: 0 }
 
+export const countOf = (kinds: Requests): number =>
+  Object.values(kinds).reduce((sum, { requests }) => sum + requests, 0)
+
 /** An effect that brings this run's note up to date, and tells whether any request was made since it last ran. */
 export const saver = (meter: Meter, notes: Notes): Effect.Effect<boolean, StoreError> => {
   const name = prefix + randomUUID()
   let saved = 0
   return Effect.flatMap(meter.traffic, ({ kinds }) => {
-    const sent = Object.values(kinds).reduce((sum, { requests }) => sum + requests, 0)
+    const sent = countOf(kinds)
     if (sent === saved) return Effect.succeed(false)
     saved = sent
     return Effect.as(notes.set(name, JSON.stringify(kinds)), true)

@@ -14,7 +14,6 @@ type Rules<Name extends string> = { readonly [N in Name]: Expression | undefined
 
 export interface Submit extends Rules<"busy" | "failed" | "error"> {
   readonly request: Request.Request
-  readonly idempotencyHeader: string | undefined
   readonly repeatable: boolean
 }
 
@@ -105,7 +104,6 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   const submit = {
     request: step(at("submit"), { ...file.submit, headers: { ...file.submit.headers, ...sending } }),
     ...rules(beforeSubmit, file.submit, "busy", "failed", "error"),
-    idempotencyHeader,
     repeatable,
   }
 

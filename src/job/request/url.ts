@@ -11,6 +11,9 @@ export const encode = (text: string): string =>
 
 export const isAbsolute = (text: string): boolean => /^[a-z][a-z\d+.-]*:\/\//i.test(text)
 
+/** A URL as it may be saved: without its query and its password, where secrets live. */
+export const bare = (url: string): string => url.replace(/\?.*/, "").replace(/^(\w+:\/\/)[^/]*@/, "$1")
+
 /** A page often holds the same link twice, as an icon and as words. */
 const linkOf = (hole: Template.Hole, values: Template.Values): string => {
   const value = values.get(hole)

@@ -8,7 +8,7 @@ import { Raw } from "../language/functions.js"
 import * as Template from "../language/Template.js"
 import { type Unworkable, unworkable } from "../language/Unworkable.js"
 import type { Request } from "../request/Request.js"
-import { isAbsolute } from "../request/url.js"
+import { bare, isAbsolute } from "../request/url.js"
 import type { Visit } from "../request/Visit.js"
 
 export type Captures = Readonly<Record<string, unknown>>
@@ -53,7 +53,7 @@ export const memoryOf = (job: Job): Memory => {
 
   const noteSource = (visit: Visit, { reply }: View, name: string, value: unknown): void => {
     if (links.has(name) && !(typeof value === "string" && isAbsolute(value)))
-      visit.from = { ...visit.from, [name]: reply.url.replace(/\?.*/, "").replace(/^(\w+:\/\/)[^/]*@/, "$1") }
+      visit.from = { ...visit.from, [name]: bare(reply.url) }
   }
 
   return {

@@ -8,6 +8,7 @@ import * as Expression from "../language/Expression.js"
 import { attempt, type Unworkable, unworkable } from "../language/Unworkable.js"
 import type { Client, Failure, Terms } from "../request/Client.js"
 import type { Request } from "../request/Request.js"
+import { bare } from "../request/url.js"
 import type { Handle, Visit } from "../request/Visit.js"
 import { captures, complete, type Memory } from "./remember.js"
 import { durationOf, firstMatch, leniently, messageOf } from "./rules.js"
@@ -75,7 +76,7 @@ export const submit = (
   const final = (visit: Visit, { reply }: View, at: Conventions.Whereabouts): Operation.Pending<Handle> => {
     const { "set-cookie": _, ...all } = reply.headers
     const headers = keepsHeaders ? all : { "content-type": all["content-type"] }
-    const plain = reply.url.replace(/\?.*/, "").replace(/^(\w+:\/\/)[^/]*@/, "$1")
+    const plain = bare(reply.url)
     // Its path may hold a secret, and is kept only for a download's relative link to resolve against.
     const url = client.job.downloads.length > 0 ? plain : new URL(plain).origin
     return Operation.pending({ handle: visit.save({ at, reply: { ...reply, url, headers } }), after: 0 })
