@@ -3,16 +3,20 @@ import { importX } from "eslint-plugin-import-x"
 import tseslint from "typescript-eslint"
 
 /** What each folder may import besides itself. docs/architecture.md explains the order. */
+const ground = ["services", "patterns", "base"]
 const mayImport = {
-  "src/cli": ["src/testing", "src/job", "src/items", "src/engine", "src/text", "layers", "services", "patterns"],
-  "src/testing": ["src/engine", "src/text", "layers", "services", "patterns"],
-  "src/job": ["src/engine", "src/text", "services", "patterns"],
-  "src/items": ["src/text", "services"],
-  "src/engine": ["src/text", "services", "patterns"],
+  "src/cli": ["src/simulation", "src/job", "src/items", "src/http", "src/engine", "src/text", "layers", ...ground],
+  "src/testing": ["src/simulation", "src/http", "src/engine", "src/text", "layers", ...ground],
+  "src/simulation": ["src/engine", "src/text", "layers", ...ground],
+  "src/job": ["src/http", "src/engine", "src/text", ...ground],
+  "src/items": ["src/text", "services", "base"],
+  "src/http": ["src/engine", "src/text", ...ground],
+  "src/engine": ["src/text", ...ground],
   "src/text": [],
-  layers: ["services", "patterns"],
+  layers: ground,
   services: [],
-  patterns: [],
+  patterns: ["base"],
+  base: [],
 }
 const folders = Object.keys(mayImport)
 const zones = folders.map((target) => ({
@@ -43,14 +47,14 @@ export default tseslint.config(
     },
   },
   {
-    files: ["{src,services,layers,patterns}/**/*.ts"],
+    files: ["{src,services,layers,patterns,base}/**/*.ts"],
     rules: {
       "@typescript-eslint/explicit-module-boundary-types": "error",
       "no-restricted-imports": ["error", { paths: slowIndexes }],
     },
   },
   {
-    files: ["patterns/**/*.ts"],
+    files: ["{patterns,base}/**/*.ts"],
     rules: { "no-restricted-imports": only("^(?!effect/|\\.)", "Patterns depend on effect alone.") },
   },
   {

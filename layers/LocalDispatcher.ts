@@ -6,7 +6,7 @@ import * as FiberHandle from "effect/FiberHandle"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Delay from "../patterns/Delay.js"
-import { Heap } from "../patterns/internal/Heap.js"
+import { Heap } from "../base/Heap.js"
 import * as TaskGroup from "../patterns/TaskGroup.js"
 import { Dispatcher, type Next, type TaskQueue } from "../services/Dispatcher.js"
 

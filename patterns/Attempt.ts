@@ -7,7 +7,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Inspectable from "effect/Inspectable"
 import * as Schedule from "effect/Schedule"
-import * as Check from "./internal/check.js"
+import * as Check from "../base/check.js"
 
 /** No attempt succeeded. `errors` has one entry for each, in order. */
 export class AttemptsFailed<E> extends Data.TaggedError("AttemptsFailed")<{

@@ -1,8 +1,8 @@
 /** Runs effects strictly in order of arrival, a fixed number at a time. */
 import type { IllegalArgumentException } from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { Line } from "./internal/Line.js"
-import * as Check from "./internal/check.js"
+import { Line } from "../base/Line.js"
+import * as Check from "../base/check.js"
 
 export interface Gate {
   /**

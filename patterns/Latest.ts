@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
-import { Line, type Ticket } from "./internal/Line.js"
+import { Line, type Ticket } from "../base/Line.js"
 
 /** A later run, or `cancel`, took this run's place. */
 export class Superseded extends Data.TaggedError("Superseded") {

@@ -3,11 +3,11 @@ import type { IllegalArgumentException } from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Delay from "./Delay.js"
-import { Line } from "./internal/Line.js"
-import * as Check from "./internal/check.js"
-import { type Rate, toWindows } from "./internal/rate.js"
-import { steady } from "./internal/steady.js"
-import { type Claim, Windows } from "./internal/Windows.js"
+import { Line } from "../base/Line.js"
+import * as Check from "../base/check.js"
+import { type Rate, toWindows } from "../base/rate.js"
+import { steady } from "../base/steady.js"
+import { type Claim, Windows } from "../base/Windows.js"
 
 export type { Rate }
 

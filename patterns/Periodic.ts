@@ -8,9 +8,9 @@ import * as FiberId from "effect/FiberId"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import * as Delay from "./Delay.js"
-import { Line } from "./internal/Line.js"
-import * as Check from "./internal/check.js"
-import { steady } from "./internal/steady.js"
+import { Line } from "../base/Line.js"
+import * as Check from "../base/check.js"
+import { steady } from "../base/steady.js"
 
 export type Status<E> =
   { readonly _tag: "Stopped" | "Running" | "Stopping" } | { readonly _tag: "Failed"; readonly cause: Cause.Cause<E> }

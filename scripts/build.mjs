@@ -11,7 +11,7 @@ const { dependencies } = JSON.parse(fs.readFileSync("package.json", "utf8"))
 const onlyCommand = process.argv.includes("--command")
 
 const library = async () => {
-  for (const folder of ["src", "services", "layers", "patterns"])
+  for (const folder of ["src", "services", "layers", "patterns", "base"])
     fs.rmSync(`dist/${folder}`, { recursive: true, force: true })
   const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc")
   await promisify(execFile)(process.execPath, [tsc, "-p", "tsconfig.build.json"]).catch(({ stdout }) =>

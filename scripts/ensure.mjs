@@ -15,7 +15,7 @@ const run = (line) => {
 if (changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json"))
   run("npm ci --include=dev --no-audit --no-fund")
 
-const sources = ["src", "services", "layers", "patterns"].flatMap((folder) => [
+const sources = ["src", "services", "layers", "patterns", "base"].flatMap((folder) => [
   folder,
   ...fs.readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
 ])

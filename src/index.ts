@@ -1,5 +1,5 @@
 export * as Batch from "./engine/Batch.js"
-export * as Http from "./engine/Http.js"
+export * as Http from "./http/Http.js"
 export * as Operation from "./engine/Operation.js"
 
 export { Budget, PausedTooLong } from "../services/Budget.js"

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { Fifo } from "../../patterns/internal/Fifo.js"
+import { Fifo } from "../../base/Fifo.js"
 import type { Window } from "../../services/Budget.js"
 import type { Journal } from "./localSource.js"
 import { margin } from "./meter.js"

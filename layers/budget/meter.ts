@@ -3,10 +3,10 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as RcMap from "effect/RcMap"
 import type * as Scope from "effect/Scope"
-import * as Eager from "../../patterns/internal/Eager.js"
+import * as Eager from "../../base/Eager.js"
 import * as Delay from "../../patterns/Delay.js"
-import { Line, type Ticket } from "../../patterns/internal/Line.js"
-import { steady } from "../../patterns/internal/steady.js"
+import { Line, type Ticket } from "../../base/Line.js"
+import { steady } from "../../base/steady.js"
 import {
   type Budget,
   type Kind,

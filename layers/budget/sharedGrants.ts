@@ -7,8 +7,8 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { apart } from "../../patterns/internal/apart.js"
-import { steady } from "../../patterns/internal/steady.js"
+import { apart } from "../../base/apart.js"
+import { steady } from "../../base/steady.js"
 import type { Database, StoreError } from "../../services/Database.js"
 import { type Grant, margin } from "./meter.js"
 

@@ -3,8 +3,8 @@ import type { SqlClient } from "@effect/sql/SqlClient"
 import type { Fragment } from "@effect/sql/Statement"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { Line } from "../../patterns/internal/Line.js"
-import { steady } from "../../patterns/internal/steady.js"
+import { Line } from "../../base/Line.js"
+import { steady } from "../../base/steady.js"
 import type { Database, StoreError } from "../../services/Database.js"
 
 /** How long each origin's pause still lasts. */

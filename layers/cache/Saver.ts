@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import { Line } from "../../patterns/internal/Line.js"
+import { Line } from "../../base/Line.js"
 import { StoreError } from "../../services/Database.js"
 import type { Saved, Shelf } from "./Shelf.js"
 

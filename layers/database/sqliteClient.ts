@@ -13,7 +13,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type Libsql from "libsql"
-import { Line } from "../../patterns/internal/Line.js"
+import { Line } from "../../base/Line.js"
 
 const keptStatements = 200
 

@@ -1,7 +1,7 @@
 /** A reply's body as text: bounded, decompressed, and decoded by its charset. */
 import * as Effect from "effect/Effect"
 import * as Zlib from "node:zlib"
-import type { Line } from "../../patterns/internal/Line.js"
+import type { Line } from "../../base/Line.js"
 import { Fault, type Incoming } from "./Transport.js"
 
 const megabyte = 1024 * 1024

@@ -1,7 +1,7 @@
 /** Threads that start on demand, and are lent in order of arrival. */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { Line } from "../../patterns/internal/Line.js"
+import { Line } from "../../base/Line.js"
 import { type Failure, Thread } from "./Thread.js"
 
 export interface Pool {

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import * as Store from "../../layers/Store.js"
 import * as Batch from "../../src/engine/Batch.js"
 import * as Operation from "../../src/engine/Operation.js"
-import * as VirtualTime from "../../src/testing/VirtualTime.js"
+import * as VirtualTime from "../../src/simulation/VirtualTime.js"
 
 /** Draws a job's duration in milliseconds, from numbers strictly between 0 and 1. */
 export type Shape = (random: () => number) => number

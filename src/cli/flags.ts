@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { parseDuration } from "../../patterns/internal/spelling.js"
+import { parseDuration } from "../../base/spelling.js"
 import { InputError } from "../text/InputError.js"
 
 /** In milliseconds. */

@@ -12,7 +12,7 @@ import { type Origins, originsOf } from "./file/origins.js"
 import { compile, type Steps } from "./file/steps.js"
 import * as Expression from "./language/Expression.js"
 import { functionsFor } from "./language/functions.js"
-import { digest } from "../engine/intake/digest.js"
+import { digest } from "../text/digest.js"
 import * as Path from "node:path"
 
 export interface Job extends Steps, Origins {

@@ -10,7 +10,7 @@ import * as Either from "effect/Either"
 import * as FastCheck from "effect/FastCheck"
 import * as Random from "effect/Random"
 import * as Stream from "effect/Stream"
-import * as VirtualTime from "../../src/testing/VirtualTime.js"
+import * as VirtualTime from "../../src/simulation/VirtualTime.js"
 import { busiest } from "../support/vendor.js"
 
 const mishap = FastCheck.oneof(

@@ -5,7 +5,7 @@ import * as Fiber from "effect/Fiber"
 import * as TestClock from "effect/TestClock"
 import * as LocalBudget from "../../layers/LocalBudget.js"
 import { seeded } from "../../scripts/bench/polling.js"
-import * as VirtualTime from "../../src/testing/VirtualTime.js"
+import * as VirtualTime from "../../src/simulation/VirtualTime.js"
 import { fixedWindow, leakyBucket, type Limiter, slidingWindow } from "../../scripts/bench/throttle.js"
 import { Budget, type Meter } from "../../services/Budget.js"
 

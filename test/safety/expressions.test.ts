@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as FastCheck from "effect/FastCheck"
 import jsonata from "jsonata"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
-import { View } from "../../src/engine/http/View.js"
+import { View } from "../../src/http/View.js"
 import * as Expression from "../../src/job/language/Expression.js"
 
 const attempt = (source, item = {}, text = "") =>

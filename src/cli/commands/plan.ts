@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import type { Job } from "../../job/Job.js"
-import * as Simulation from "../../testing/Simulation.js"
+import * as Forecast from "../../simulation/Forecast.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import { readAll } from "../batch/dryRun.js"
@@ -9,7 +9,7 @@ import type { Command } from "../Command.js"
 import { durationFlag } from "../flags.js"
 import * as Terminal from "../terminal/Terminal.js"
 
-const limitOf = ({ options }: Job, binding: Simulation.Estimate["binding"]): string => {
+const limitOf = ({ options }: Job, binding: Forecast.Estimate["binding"]): string => {
   if (binding === undefined) return "No limit binds: the batch takes about as long as one job."
   const value = { jobs: 100, requests: 16, ...options }[binding]
   return `The limit that binds is limits.${binding} (${[value].flat().map(String).join(", ")}).`
@@ -37,7 +37,7 @@ export const command: Command = (invocation) =>
     const latency = yield* durationFlag("latency", flags.latency ?? "100ms")
     const job = yield* loadJob(operands[0]!, flags)
     const { count: items } = yield* readAll(job, invocation)
-    const { binding, millis, requests, simulated } = yield* Simulation.estimate({
+    const { binding, millis, requests, simulated } = yield* Forecast.estimate({
       items,
       takes,
       latency,

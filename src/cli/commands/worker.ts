@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { apart } from "../../../patterns/internal/apart.js"
+import { apart } from "../../../base/apart.js"
 import * as Periodic from "../../../patterns/Periodic.js"
 import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"

@@ -7,7 +7,7 @@ import * as Json from "../../text/Json.js"
 import { excerpt } from "../../text/Words.js"
 import type { Codec } from "../Codec.js"
 import type { Erased } from "../Operation.js"
-import { digest } from "./digest.js"
+import { digest } from "../../text/digest.js"
 import { KeyTable } from "./KeyTable.js"
 
 /** An item cannot join the batch. */

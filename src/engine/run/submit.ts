@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { randomUUID } from "node:crypto"
-import * as Eager from "../../../patterns/internal/Eager.js"
+import * as Eager from "../../../base/Eager.js"
 import { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"

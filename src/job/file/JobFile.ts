@@ -1,6 +1,6 @@
 /** The shape of a job file. Its descriptions become the JSON Schema for editors and the reference in the docs. */
 import * as Schema from "effect/Schema"
-import { parseDuration, parseRate } from "../../../patterns/internal/spelling.js"
+import { parseDuration, parseRate } from "../../../base/spelling.js"
 
 const field = <S extends Schema.Schema.Any>(schema: S, description: string): Schema.optional<S> =>
   Schema.optional(schema).annotations({ description })

@@ -1,5 +1,5 @@
 /** The batch options that a job file sets. */
-import { parseDuration } from "../../../patterns/internal/spelling.js"
+import { parseDuration } from "../../../base/spelling.js"
 import type * as Batch from "../../engine/Batch.js"
 import type { Compiler } from "./Compiler.js"
 import type { JobFile } from "./JobFile.js"

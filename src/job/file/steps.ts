@@ -1,6 +1,6 @@
 /** Compiles a job file's sections in the order in which they run, each with the names that those before it define. */
 import * as Dir from "node:path"
-import { isCarried } from "../../engine/http/Conventions.js"
+import { isCarried } from "../../http/Conventions.js"
 import type { Expression } from "../language/Expression.js"
 import * as Template from "../language/Template.js"
 import * as Request from "../request/Request.js"

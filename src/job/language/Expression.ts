@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import jsonata from "jsonata"
-import * as Eager from "../../../patterns/internal/Eager.js"
+import * as Eager from "../../../base/Eager.js"
 import * as Digits from "./digits.js"
 import { functionsFor, replyFunctions } from "./functions.js"
 import * as Limits from "./limits.js"

@@ -1,4 +1,4 @@
-import type { View } from "../../engine/http/View.js"
+import type { View } from "../../http/View.js"
 
 /** What an expression can see. */
 export interface Scope {

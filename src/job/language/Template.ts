@@ -1,7 +1,7 @@
 /** Text with `{{ expression }}` holes. A value that fills a hole is never looked at for further holes. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import * as Eager from "../../../patterns/internal/Eager.js"
+import * as Eager from "../../../base/Eager.js"
 import * as Json from "../../text/Json.js"
 import * as Expression from "./Expression.js"
 import { Raw } from "./functions.js"

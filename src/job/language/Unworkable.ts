@@ -1,6 +1,6 @@
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
-import { Unreadable } from "../../engine/http/View.js"
+import { Unreadable } from "../../http/View.js"
 
 /** The job file cannot be applied to this item or this reply. The message may hold secrets. */
 export class Unworkable extends Data.TaggedError("Unworkable")<{ readonly message: string }> {}

@@ -1,6 +1,6 @@
 /** `$css`: CSS selectors on HTML and XML replies. */
 import type * as Cheerio from "cheerio"
-import type { View } from "../../engine/http/View.js"
+import type { View } from "../../http/View.js"
 import { inTime } from "./timeLimit.js"
 import { Unworkable, unworkable } from "./Unworkable.js"
 

@@ -1,7 +1,7 @@
 /** Sends a job's requests. Every error that leaves it is free of secrets. */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../patterns/internal/Eager.js"
+import * as Eager from "../../../base/Eager.js"
 import type { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import {
@@ -14,7 +14,7 @@ import {
   type SendOptions,
   type Verdict,
 } from "../../../services/Poller.js"
-import { View } from "../../engine/http/View.js"
+import { View } from "../../http/View.js"
 import { StepFailed } from "../../engine/Operation.js"
 import { faultOf } from "../../engine/run/diagnose.js"
 import type { Job } from "../Job.js"

@@ -1,10 +1,10 @@
 /** What one item knows during one step, and the part of it that is saved as the job's handle. */
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../patterns/internal/Eager.js"
+import * as Eager from "../../../base/Eager.js"
 import type { Reply } from "../../../services/Poller.js"
-import type { Trail, Whereabouts } from "../../engine/http/Conventions.js"
-import { type Saved, Session } from "../../engine/http/Session.js"
-import type { View } from "../../engine/http/View.js"
+import type { Trail, Whereabouts } from "../../http/Conventions.js"
+import { type Saved, Session } from "../../http/Session.js"
+import type { View } from "../../http/View.js"
 import type { Context } from "../../engine/Operation.js"
 import type { Scope } from "../language/Scope.js"
 

@@ -1,10 +1,10 @@
 /** From a finished job to its item's result: the final fetch, `download`, `result`, `transform` and `follow`. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import * as Eager from "../../../patterns/internal/Eager.js"
+import * as Eager from "../../../base/Eager.js"
 import type { Script } from "../../../services/Sandbox.js"
-import { failureOfResource } from "../../engine/http/Conventions.js"
-import { field } from "../../engine/http/View.js"
+import { failureOfResource } from "../../http/Conventions.js"
+import { field } from "../../http/View.js"
 import { StepFailed } from "../../engine/Operation.js"
 import * as Json from "../../text/Json.js"
 import { isWritten } from "../file/origins.js"

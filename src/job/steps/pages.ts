@@ -2,7 +2,7 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Folder } from "../../../services/Folder.js"
-import { View } from "../../engine/http/View.js"
+import { View } from "../../http/View.js"
 import type { Download } from "../file/steps.js"
 import * as Expression from "../language/Expression.js"
 import * as Template from "../language/Template.js"

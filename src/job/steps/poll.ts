@@ -1,8 +1,8 @@
 /** `poll`: the job file's rules first, and the conventions where it has no `done`. */
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../patterns/internal/Eager.js"
-import * as Conventions from "../../engine/http/Conventions.js"
-import type { View } from "../../engine/http/View.js"
+import * as Eager from "../../../base/Eager.js"
+import * as Conventions from "../../http/Conventions.js"
+import type { View } from "../../http/View.js"
 import * as Operation from "../../engine/Operation.js"
 import type { Poll } from "../file/steps.js"
 import type { Job } from "../Job.js"

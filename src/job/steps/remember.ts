@@ -1,7 +1,7 @@
 /** Takes from a reply what later requests need. */
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../patterns/internal/Eager.js"
-import type { View } from "../../engine/http/View.js"
+import * as Eager from "../../../base/Eager.js"
+import type { View } from "../../http/View.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
 import { Raw } from "../language/functions.js"

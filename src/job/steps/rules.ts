@@ -1,8 +1,8 @@
 /** What `submit` and `poll` have in common in reading a reply. */
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../patterns/internal/Eager.js"
-import { parseDuration } from "../../../patterns/internal/spelling.js"
-import type { View } from "../../engine/http/View.js"
+import * as Eager from "../../../base/Eager.js"
+import { parseDuration } from "../../../base/spelling.js"
+import type { View } from "../../http/View.js"
 import * as Expression from "../language/Expression.js"
 import type { Scope } from "../language/Scope.js"
 import * as Template from "../language/Template.js"

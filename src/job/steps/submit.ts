@@ -1,8 +1,8 @@
 /** `prepare` and `submit`. */
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../patterns/internal/Eager.js"
-import * as Conventions from "../../engine/http/Conventions.js"
-import type { View } from "../../engine/http/View.js"
+import * as Eager from "../../../base/Eager.js"
+import * as Conventions from "../../http/Conventions.js"
+import type { View } from "../../http/View.js"
 import * as Operation from "../../engine/Operation.js"
 import * as Expression from "../language/Expression.js"
 import { attempt, type Unworkable, unworkable } from "../language/Unworkable.js"

@@ -1,4 +1,4 @@
-import { Heap } from "../../../patterns/internal/Heap.js"
+import { Heap } from "../../../base/Heap.js"
 import type { Learner } from "../../../src/engine/learning/Learner.js"
 
 interface Options {

@@ -5,11 +5,11 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { Poller, type PollerError, type Reply, RequestFailed, type RequestOptions } from "../../services/Poller.js"
 import { excerpt } from "../text/Words.js"
-import { toSchema } from "./Codec.js"
-import * as Conventions from "./http/Conventions.js"
-import { type Saved, Session } from "./http/Session.js"
-import { field, Unreadable, View } from "./http/View.js"
-import * as Operation from "./Operation.js"
+import { toSchema } from "../engine/Codec.js"
+import * as Conventions from "./Conventions.js"
+import { type Saved, Session } from "./Session.js"
+import { field, Unreadable, View } from "./View.js"
+import * as Operation from "../engine/Operation.js"
 
 /** A reply that was accepted may have started a job, whatever it holds. */
 const unreadable = (reply: Reply, reason: string): Operation.StepFailed =>

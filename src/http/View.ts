@@ -1,6 +1,6 @@
 import * as Predicate from "effect/Predicate"
-import type { Reply } from "../../../services/Poller.js"
-import * as Json from "../../text/Json.js"
+import type { Reply } from "../../services/Poller.js"
+import * as Json from "../text/Json.js"
 
 /** A reply that cannot be read as what it was meant to be. */
 export class Unreadable extends Error {}

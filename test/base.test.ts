@@ -1,9 +1,9 @@
 import { expect, it } from "@effect/vitest"
 import * as fc from "effect/FastCheck"
-import { Fifo } from "../../patterns/internal/Fifo.js"
-import { Heap } from "../../patterns/internal/Heap.js"
-import { Line } from "../../patterns/internal/Line.js"
-import { parseDuration, parseRate } from "../../patterns/internal/spelling.js"
+import { Fifo } from "../base/Fifo.js"
+import { Heap } from "../base/Heap.js"
+import { Line } from "../base/Line.js"
+import { parseDuration, parseRate } from "../base/spelling.js"
 
 /** A number is added, and null takes one out. */
 const moves = fc.array(fc.option(fc.nat(8), { freq: 3 }), { maxLength: 200, size: "max" })

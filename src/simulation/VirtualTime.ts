@@ -5,7 +5,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Scheduler from "effect/Scheduler"
-import { Heap } from "../../patterns/internal/Heap.js"
+import { Heap } from "../../base/Heap.js"
 
 interface Simulation<A, E> {
   /** Whether the effect is still running, with nothing to do. */

@@ -1,7 +1,7 @@
 /** One item's cookies. They are saved in its handle, so they survive a resume. */
 import * as Effect from "effect/Effect"
 import type * as Tough from "tough-cookie"
-import type { CookieStore } from "../../../services/Poller.js"
+import type { CookieStore } from "../../services/Poller.js"
 
 /** The cookies of each jar, as JSON. */
 export type Saved = Readonly<Record<string, ReadonlyArray<Tough.SerializedCookie>>>
