@@ -3,9 +3,9 @@ import { defineConfig } from "vitest/config"
 
 const source = (path) => fileURLToPath(new URL(path, import.meta.url))
 
-const project = (name, include, exclude = []) => ({
+const project = (name, include, more = {}) => ({
   extends: true,
-  test: { name, include, exclude, testTimeout: 120_000, hookTimeout: 120_000 },
+  test: { name, include, ...more, testTimeout: 120_000, hookTimeout: 120_000 },
 })
 
 export default defineConfig({
@@ -20,8 +20,11 @@ export default defineConfig({
     maxWorkers: 3,
     minWorkers: 1,
     projects: [
-      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/servers/**", "test/browser/**"]),
-      project("servers", ["test/servers/**/*.test.ts"]),
+      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], {
+        exclude: ["test/servers/**", "test/browser/**"],
+        globalSetup: "test/support/elsewhere.ts",
+      }),
+      project("servers", ["test/servers/**/*.test.ts"], { globalSetup: "test/servers/setup.ts" }),
       project("browser", ["test/browser/**/*.test.ts"]),
     ],
   },

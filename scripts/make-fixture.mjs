@@ -51,7 +51,14 @@ const local = await stage()
 new Database(path.join(local, "out/ledger.db")).exec(`VACUUM INTO '${path.join(target, "ledger.db")}'`)
 
 const outfile = fromRoot("node_modules/.cache/bide/postgres.mjs")
-await build({ entryPoints: [fromRoot("test/support/postgres.ts")], outfile, format: "esm", platform: "node" })
+await build({
+  entryPoints: [fromRoot("test/support/postgres.ts")],
+  outfile,
+  bundle: true,
+  packages: "external",
+  format: "esm",
+  platform: "node",
+})
 let log = ""
 const postgres = await (
   await import(pathToFileURL(outfile))

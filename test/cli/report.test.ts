@@ -1,19 +1,12 @@
 import * as Fc from "effect/FastCheck"
 import fs from "node:fs"
-import { describe, expect, it, onTestFinished } from "vitest"
+import { describe, expect, it } from "vitest"
 import { Allowance } from "../../src/cli/report/allowance.js"
 import { gist, indent } from "../../src/cli/report/page/json.js"
 import { edgesOf, stretchesOf } from "../../src/cli/report/page/scales.js"
 import { batch, until, workspace } from "../support/cli.js"
-import { startPostgres } from "../support/postgres.js"
-import { seed } from "../support/seed.js"
+import { dataOf } from "../support/report.js"
 import { jobFor, rows, vendor } from "../support/vendor.js"
-
-const dataOf = (html) => {
-  const blocks = (kind) =>
-    Array.from(html.matchAll(new RegExp(`class="${kind}">(.*?)</script>`, "gs")), ([, json]) => JSON.parse(json))
-  return { rows: blocks("rows").flat(), summary: blocks("summary")[0] }
-}
 
 describe("bide report", () => {
   it("shows a batch while it runs, and again once it has ended", async () => {
@@ -39,20 +32,6 @@ describe("bide report", () => {
     expect(summary.causes).toMatchObject([{ state: "failed", step: "poll", count: 2 }])
     expect(summary.requests.poll.requests).toBe(server.count("poll"))
     expect(space.read("out/report.html")).not.toContain(space.dir)
-  })
-
-  it("reads a shared store, as export does", async () => {
-    const postgres = await startPostgres()
-    onTestFinished(postgres.close)
-    const store = await postgres.fresh()
-    await seed(store, [{ key: "a" }], "birds")
-    await seed(store, [{ key: "b" }], "bees")
-    const space = workspace()
-    await space.bide(0, ["report", "bees", "--store", store, "--out", "new/folder"])
-    const html = space.read("new/folder/report.html")
-    expect(dataOf(html)).toMatchObject({ summary: { name: "bees" }, rows: [expect.arrayContaining(["b"])] })
-    expect(html).not.toContain("postgres")
-    expect((await space.bide(0, ["export", "birds", "--store", store])).stdout).toContain("\na,done")
   })
 
   it("writes nothing where there is no batch", async () => {

@@ -1,4 +1,3 @@
-import { afterAll, beforeAll } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
@@ -6,18 +5,11 @@ import * as Schedule from "effect/Schedule"
 import { mkdtemp, rm } from "node:fs/promises"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { type Options, type Postgres, startPostgres } from "../support/postgres.js"
 
 export const folder = Effect.acquireRelease(
   Effect.promise(() => mkdtemp(join(tmpdir(), "bide-"))),
   (path) => Effect.promise(() => rm(path, { recursive: true, force: true })),
 )
-
-export const postgresServer = (options?: Options) =>
-  Effect.acquireRelease(
-    Effect.promise(() => startPostgres(options)),
-    (postgres) => Effect.promise(postgres.close),
-  )
 
 /** Waits, in real time, until `condition` holds. */
 export const eventually = <E, R>(condition: Effect.Effect<boolean, E, R>) =>
@@ -25,19 +17,6 @@ export const eventually = <E, R>(condition: Effect.Effect<boolean, E, R>) =>
 
 /** A layer's services, for as long as the scope lasts. Each call stands for another process. */
 export const another = <A, E>(layer: Layer.Layer<A, E>) => Layer.build(Layer.fresh(layer))
-
-/** One server for all the tests of a file. */
-export const useServer = () => {
-  let postgres: Postgres
-  beforeAll(async () => void (postgres = await startPostgres()))
-  afterAll(() => postgres.close())
-  return {
-    fresh: Effect.promise(() => postgres.fresh()),
-    query: <Row>(url: string, text: string) => Effect.promise(() => postgres.query<Row>(url, text)),
-    start: Effect.promise(() => postgres.start()),
-    stop: Effect.promise(() => postgres.stop()),
-  }
-}
 
 /** Runs `effect` with its log lines going to `lines`. */
 export const loggingTo = (lines: Array<string>) =>

@@ -1,42 +1,6 @@
-/** What any release has stored must resume under this one. */
-import fs from "node:fs"
-import { describe, expect, it, onTestFinished } from "vitest"
-import { batch, root } from "../support/cli.js"
-import { startPostgres } from "../support/postgres.js"
-import { items, job, startApi } from "./scene.mjs"
+import { it } from "vitest"
+import { fixtures, readFixture, resumes } from "./resumes.js"
 
-const resumes = async (files, ...flags) => {
-  const api = await startApi(false)
-  onTestFinished(() => void api.server.close().closeAllConnections())
-  const work = batch(job, items, files, { API: api.url })
-  const submitted = () => api.log.filter((line) => line.startsWith("POST")).map((line) => line.split(" ")[2])
-
-  const { counts } = JSON.parse((await work.bide(0, ["status", "--json", ...flags])).stdout)
-  expect(counts).toEqual({ queued: 1, submitting: 1, waiting: 1, done: 1, failed: 2, cancelled: 1, unsure: 1 })
-
-  await work.run(1, ...flags)
-  expect(work.states()).toEqual(["done", "failed", "failed", "unsure", "cancelled", "done", "unsure", "done"])
-  expect(submitted()).toEqual(["queued"])
-  expect(work.read("out/results.jsonl")).toContain('"result":["done",12345678901234567891],"files":["files/same.txt"]')
-  expect(work.results()[1].error).toEqual({ step: "poll", message: "no luck" })
-  expect(work.results()[5].files[0]).toMatch(/^files\/Same~\w+\.txt$/)
-
-  await work.run(0, "--retry-failed", "--retry-unsure", ...flags)
-  expect(submitted().sort()).toEqual(["cancelled", "failed", "queued", "submitting", "unsure"])
-}
-
-describe.each(fs.readdirSync(`${root}/test/fixtures`).filter((name) => name.startsWith("format-")))(
-  "a ledger of %s",
-  (name) => {
-    const read = (file) => fs.readFileSync(`${root}/test/fixtures/${name}/${file}`)
-
-    it("resumes in SQLite", () => resumes({ "out/ledger.db": read("ledger.db") }))
-
-    it("resumes in PostgreSQL", async () => {
-      const postgres = await startPostgres()
-      onTestFinished(postgres.close)
-      await postgres.query(postgres.url(), read("postgres.sql").toString())
-      await resumes({}, "--store", postgres.url())
-    })
-  },
+it.each(fixtures)("resumes a SQLite ledger of %s", (name) =>
+  resumes({ "out/ledger.db": readFixture(name, "ledger.db") }),
 )

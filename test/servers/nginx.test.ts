@@ -3,7 +3,8 @@ import fs from "node:fs"
 import { expect, it } from "vitest"
 import { batch, until, workspace } from "../support/cli.js"
 import { jobFor, rows, vendor } from "../support/vendor.js"
-import { freePort, startServer } from "./program.js"
+import { freePort } from "../support/programs.js"
+import { startServer } from "./program.js"
 
 /** One process, so that ending it leaves no worker. Its 429 is HTML, with no Retry-After. */
 const nginx = async (upstream, { burst, rate }, files = {}) => {

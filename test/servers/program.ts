@@ -1,18 +1,8 @@
 import { execFileSync } from "node:child_process"
-import { once } from "node:events"
-import net from "node:net"
 import { until } from "../support/cli.js"
 
 /** Debian puts nginx where only root looks. */
 const env = { PATH: `${process.env.PATH}:/usr/sbin` }
-
-export const freePort = async () => {
-  const server = net.createServer().listen(0, "127.0.0.1")
-  await once(server, "listening")
-  const { port } = server.address()
-  await once(server.close(), "close")
-  return port
-}
 
 /** Starts a server in a workspace, until the test ends. It is up once its own output matches `ready`. */
 export const startServer = async (space, program, args, ready, more = {}) => {

@@ -3,7 +3,8 @@ import fs from "node:fs"
 import { expect, it } from "vitest"
 import { recipe } from "../recipes/recipe.js"
 import { batch, until, workspace } from "../support/cli.js"
-import { freePort, startServer } from "./program.js"
+import { freePort } from "../support/programs.js"
+import { startServer } from "./program.js"
 
 const env = { RCLONE_RC_USER: "someone", RCLONE_RC_PASS: "a password" }
 const authorization = `Basic ${btoa("someone:a password")}`

@@ -5,10 +5,11 @@ import * as Fiber from "effect/Fiber"
 import * as Redacted from "effect/Redacted"
 import * as Schedule from "effect/Schedule"
 import { inspect } from "node:util"
-import * as PostgresDatabase from "../../layers/PostgresDatabase.js"
-import { Database } from "../../services/Database.js"
-import { password } from "../support/postgres.js"
-import { another, eventually, loggingTo, useServer } from "./support.js"
+import * as PostgresDatabase from "../../../layers/PostgresDatabase.js"
+import { Database } from "../../../services/Database.js"
+import { password } from "../../support/postgres.js"
+import { another, eventually, loggingTo } from "../../layers/support.js"
+import { useServer } from "./support.js"
 
 const server = useServer()
 

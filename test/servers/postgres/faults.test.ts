@@ -1,5 +1,5 @@
 import { it, type TestContext } from "vitest"
-import { type Options, startPostgres } from "../support/postgres.js"
+import { type Options, startPostgres } from "../../support/postgres.js"
 import { ids, lines, stage, until } from "./stage.js"
 
 const server = async ({ onTestFinished }: TestContext, options?: Options) => {

@@ -5,10 +5,11 @@ import * as Fiber from "effect/Fiber"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
-import * as BullDispatcher from "../../layers/BullDispatcher.js"
-import * as PostgresDatabase from "../../layers/PostgresDatabase.js"
-import { Dispatcher } from "../../services/Dispatcher.js"
-import { another, eventually, loggingTo, useServer } from "./support.js"
+import * as BullDispatcher from "../../../layers/BullDispatcher.js"
+import * as PostgresDatabase from "../../../layers/PostgresDatabase.js"
+import { Dispatcher } from "../../../services/Dispatcher.js"
+import { another, eventually, loggingTo } from "../../layers/support.js"
+import { useServer } from "./support.js"
 
 const server = useServer()
 

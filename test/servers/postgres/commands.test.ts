@@ -1,11 +1,11 @@
 import { readdirSync } from "node:fs"
 import { join } from "node:path"
 import { afterAll, beforeAll, it } from "vitest"
-import { password, type Postgres, startPostgres } from "../support/postgres.js"
+import { password, type Postgres, startPostgres } from "../../support/postgres.js"
 import { ids, lines, stage, until } from "./stage.js"
 
 let postgres: Postgres
-beforeAll(async () => void (postgres = await startPostgres({ settings: { max_connections: "200" } })))
+beforeAll(async () => void (postgres = await startPostgres()))
 afterAll(() => postgres.close())
 
 it.concurrent("adds without sending, and adding again is harmless", async (context) => {

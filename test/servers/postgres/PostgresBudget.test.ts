@@ -6,10 +6,11 @@ import * as Fiber from "effect/Fiber"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
-import * as PostgresBudget from "../../layers/PostgresBudget.js"
-import * as PostgresDatabase from "../../layers/PostgresDatabase.js"
-import { Budget, type Limits, type Meter, type Want } from "../../services/Budget.js"
-import { another, eventually, loggingTo, useServer } from "./support.js"
+import * as PostgresBudget from "../../../layers/PostgresBudget.js"
+import * as PostgresDatabase from "../../../layers/PostgresDatabase.js"
+import { Budget, type Limits, type Meter, type Want } from "../../../services/Budget.js"
+import { another, eventually, loggingTo } from "../../layers/support.js"
+import { useServer } from "./support.js"
 
 const server = useServer()
 

@@ -5,8 +5,8 @@ import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { type TestContext, vi } from "vitest"
-import { bin } from "../support/cli.js"
-import type { Postgres } from "../support/postgres.js"
+import { bin } from "../../support/cli.js"
+import type { Postgres } from "../../support/postgres.js"
 import { startApi } from "./api.js"
 
 export const until = <A>(condition: () => A | Promise<A>) => vi.waitUntil(condition, { timeout: 90_000, interval: 100 })

@@ -1,0 +1,1 @@
+export { checkPostgres as setup } from "../support/postgres.js"

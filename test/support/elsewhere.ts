@@ -1,0 +1,8 @@
+/** Ends `npm test` with a word on the suites that it leaves to other commands. */
+export const teardown = () => {
+  if (process.env.npm_lifecycle_event !== "test") return
+  console.log(`These suites need more than Node, and have commands of their own:
+  npm run test:servers   PostgreSQL, PgBouncer, nginx and rclone
+  npm run test:browser   the report, in Chromium
+  npm run test:package   the package, installed from a tarball and from git`)
+}
