@@ -131,6 +131,19 @@ export const sqlTable = (
             )} w) AND batch || '' = ${batch}`,
       )
 
+    // For `(position, id) > (?, ?)` SQLite seeks by position alone, and all appended items have the same one.
+    const page: Table["page"] = (state, { id, limit, position }) =>
+      Effect.gen(function* () {
+        const first = (most: number, where: (sql: SqlClient) => Fragment) =>
+          select(
+            (sql) => sql`batch = ${batch} ${state ? sql`AND state = ${state}` : sql``}
+                         AND ${where(sql)} ORDER BY position, id LIMIT ${most}`,
+          )
+        const level = yield* first(limit, (sql) => sql`position = ${position} AND id > ${id}`)
+        if (level.length === limit) return level
+        return [...level, ...(yield* first(limit - level.length, (sql) => sql`position > ${position}`))]
+      })
+
     const get = yield* grouped((keys: ReadonlyArray<string>) =>
       Effect.map(find({ keys }), (found) => {
         const byKey = new Map(found.map((entry) => [entry.key, entry]))
@@ -200,11 +213,7 @@ export const sqlTable = (
               sql`SELECT key FROM bide_items WHERE batch = ${batch} AND state = ${state} ORDER BY position, id`.values,
           )
           .pipe(Effect.map((rows) => rows.map(([key]) => key as string))),
-      page: (state, { id, limit, position }) =>
-        select(
-          (sql) => sql`batch = ${batch} ${state ? sql`AND state = ${state}` : sql``}
-                       AND (position, id) > (${position}, ${id}) ORDER BY position, id LIMIT ${limit}`,
-        ),
+      page,
       endedSince: (time) =>
         database
           .use(
