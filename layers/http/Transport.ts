@@ -1,5 +1,6 @@
 /** One HTTP exchange, with no retries and no redirects: what `HttpPoller` needs from below. */
 import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
+import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import type * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
@@ -39,6 +40,9 @@ export type Transport = <A, E>(
   outgoing: Outgoing,
   use: (incoming: Incoming) => Effect.Effect<A, E>,
 ) => Effect.Effect<A, E | Fault>
+
+/** Where it is provided, it takes the place of the network. */
+export class StandIn extends Context.Tag("bide/Transport/StandIn")<StandIn, Transport>() {}
 
 export const silence = (timeout: number, connected: boolean): Fault =>
   connected

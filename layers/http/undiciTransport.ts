@@ -4,12 +4,13 @@
  */
 import type { IllegalArgumentException } from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Readable } from "node:stream"
 import type { Dispatcher } from "undici"
 import { agent } from "./agent.js"
-import { type Fault, faultOf, type Incoming, type Outgoing, silence, type Transport } from "./Transport.js"
+import { type Fault, faultOf, type Incoming, type Outgoing, silence, StandIn, type Transport } from "./Transport.js"
 
 /** The socket is paused while this much waits to be read. */
 const highWater = 2 * 1024 * 1024
@@ -182,7 +183,7 @@ const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange)
   }
 }
 
-export const undiciTransport: Effect.Effect<Transport, IllegalArgumentException, Scope.Scope> = Effect.map(
+const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scope> = Effect.map(
   agent,
   (dispatcher): Transport =>
     (outgoing, use) =>
@@ -196,4 +197,9 @@ export const undiciTransport: Effect.Effect<Transport, IllegalArgumentException,
         }
         return Effect.flatMap(exchange.head(), use)
       }),
+)
+
+export const undiciTransport: typeof overSockets = Effect.flatMap(
+  Effect.serviceOption(StandIn),
+  Option.match({ onNone: () => overSockets, onSome: Effect.succeed }),
 )

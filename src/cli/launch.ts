@@ -46,20 +46,24 @@ const stillStopping = Effect.delay(
   "500 millis",
 )
 
-export const launch = async (invocation: Invocation): Promise<never> => {
+/** Runs a command and gives its exit code. Interruption stops it as a signal does. */
+export const execute = (invocation: Invocation): Effect.Effect<number> => {
   const { flags } = invocation
-  // Requests that wait for a slot outlive a young collection, which misleads V8 into making all their like old at once.
-  setFlagsFromString("--no-allocation-site-pretenuring")
-  // On a large machine V8 would let the heap grow to four times what is alive.
-  setFlagsFromString("--heap-growing-percent=60")
-  const fiber = Effect.promise(modules[invocation.command]).pipe(
+  return Effect.promise(modules[invocation.command]).pipe(
     Effect.flatMap(({ command }) => command(invocation)),
     Effect.scoped,
     Effect.catchAllCause(explain),
     Logger.withMinimumLogLevel(flags.verbose ? LogLevel.Debug : flags.quiet ? LogLevel.Warning : LogLevel.Info),
     Effect.provide(Logger.replace(Logger.defaultLogger, Terminal.logger)),
-    (main) => Effect.runFork(main, { scheduler }),
   )
+}
+
+export const launch = async (invocation: Invocation): Promise<never> => {
+  // Requests that wait for a slot outlive a young collection, which misleads V8 into making all their like old at once.
+  setFlagsFromString("--no-allocation-site-pretenuring")
+  // On a large machine V8 would let the heap grow to four times what is alive.
+  setFlagsFromString("--heap-growing-percent=60")
+  const fiber = Effect.runFork(execute(invocation), { scheduler })
   const received = Signals.listen(() => {
     fiber.unsafeInterruptAsFork(FiberId.none)
     Effect.runFork(Effect.race(stillStopping, Fiber.await(fiber)))

@@ -15,9 +15,25 @@ export const until = async (condition, what = String(condition)) => {
     if (performance.now() > end) throw new Error(`this never came true: ${what}`)
 }
 
-const inherited = Object.fromEntries(
+export const inherited = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_|^NODE_OPTIONS$/i.test(name)),
 )
+
+/** The usual ways to call `start(args, options)`. */
+export const commands = (start) => {
+  /** Runs `bide` to its end, and expects that exit code. */
+  const bide = async (code, args, options) => {
+    const end = await start(args, options).ended
+    expect(end.code, `bide ${args.join(" ")}\n${end.stderr}`).toBe(code)
+    return end
+  }
+  return {
+    start,
+    bide,
+    startRun: (...flags) => start(["run", "job.yaml", "items.csv", ...flags]),
+    run: (code, ...flags) => bide(code, ["run", "job.yaml", "items.csv", ...flags]),
+  }
+}
 
 /** `files` are written first: text and bytes as they are, anything else as JSON. `env` is for every command. */
 export const workspace = (files = {}, env = {}) => {
@@ -51,13 +67,6 @@ export const workspace = (files = {}, env = {}) => {
     running.push({ child, exited })
     return { child, output, ended }
   }
-  const start = (args, options) => launch(process.execPath, [bin, ...args], options)
-  /** Runs `bide` to its end, and expects that exit code. */
-  const bide = async (code, args, options) => {
-    const end = await start(args, options).ended
-    expect(end.code, `bide ${args.join(" ")}\n${end.stderr}`).toBe(code)
-    return end
-  }
   const results = (out = "out") =>
     read(`${out}/results.jsonl`)
       .split("\n")
@@ -70,12 +79,9 @@ export const workspace = (files = {}, env = {}) => {
     read,
     write,
     launch,
-    start,
-    bide,
     results,
     states: () => results().map(({ state }) => state),
-    startRun: (...flags) => start(["run", "job.yaml", "items.csv", ...flags]),
-    run: (code, ...flags) => bide(code, ["run", "job.yaml", "items.csv", ...flags]),
+    ...commands((args, options) => launch(process.execPath, [bin, ...args], options)),
   }
 }
 

@@ -2,33 +2,29 @@
 import http from "node:http"
 import { onTestFinished } from "vitest"
 
+/** Calls `handle(request, reply, response)`, and puts the request in `log` with the status that it got. */
+export const receive = (handle, log, { at, bytes, headers, method, url }, response) => {
+  const [path, search = ""] = url.split(/\?(.*)/s)
+  const request = { at, method, url, path, query: new URLSearchParams(search), headers, bytes, text: bytes.toString() }
+  log.push(request)
+  const reply = (status, body = "", headers = {}) => {
+    const isJson = typeof body !== "string" && !Buffer.isBuffer(body)
+    request.status = status
+    response.writeHead(status, { "content-type": isJson ? "application/json" : "text/plain", ...headers })
+    response.end(isJson ? JSON.stringify(body) : body)
+    return true
+  }
+  return handle(request, reply, response)
+}
+
 /** `handle(request, reply, response)`. Every request is in `log`, with the time of its arrival and the status that it got. */
 export const serve = async (handle, { host = "127.0.0.1", create = http.createServer } = {}) => {
   const log = []
   const server = create(async (incoming, response) => {
     const at = performance.now()
     const bytes = Buffer.concat(await incoming.toArray().catch(() => []))
-    const [path, search = ""] = incoming.url.split(/\?(.*)/s)
     const { headers, method, url } = incoming
-    const request = {
-      at,
-      method,
-      url,
-      path,
-      query: new URLSearchParams(search),
-      headers,
-      bytes,
-      text: bytes.toString(),
-    }
-    log.push(request)
-    const reply = (status, body = "", headers = {}) => {
-      const isJson = typeof body !== "string" && !Buffer.isBuffer(body)
-      request.status = status
-      response.writeHead(status, { "content-type": isJson ? "application/json" : "text/plain", ...headers })
-      response.end(isJson ? JSON.stringify(body) : body)
-      return true
-    }
-    await handle(request, reply, response)
+    await receive(handle, log, { at, bytes, headers, method, url }, response)
   })
   await new Promise((resolve, reject) => server.once("error", reject).listen(0, host, resolve))
   onTestFinished(() => void server.close().closeAllConnections())
@@ -40,9 +36,9 @@ export const serve = async (handle, { host = "127.0.0.1", create = http.createSe
  * A job API: POST /jobs with `{ q }`, GET and DELETE /jobs/ID, GET /files/ID. It honours Idempotency-Key.
  * `before(request, { reply, response, job, start })` sees each request first, and gives true if it has dealt with it.
  */
-export const vendor = async ({ before = () => false, takes = () => 0, ...options } = {}) => {
+export const vendor = async ({ before = () => false, takes = () => 0, on = serve, ...options } = {}) => {
   const jobs = []
-  const server = await serve(async (request, reply, response) => {
+  const server = await on(async (request, reply, response) => {
     const [, kind, id] = request.path.split("/")
     const job = jobs[id]
     request.step = kind === "files" ? "download" : { POST: "submit", DELETE: "cancel", GET: "poll" }[request.method]
