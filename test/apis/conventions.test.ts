@@ -5,7 +5,8 @@ import { HttpPoller, Store } from "bide/layers"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { describe, expect, it } from "vitest"
-import { batch, until } from "../support/cli.js"
+import * as Real from "../support/real.js"
+import { batch, until } from "../support/virtual.js"
 import { done, failed, judge, runCases, site, unsure } from "./site.js"
 
 const widget = { name: "widget" }
@@ -187,7 +188,7 @@ const headers = { "x-key": "k-123456", "if-none-match": "*", prefer: "respond-as
 const viaCommand = (method, cases) => runCases(cases, { submit: { method, query: { v: 1 }, headers, json: widget } })
 
 const viaLibrary = async (method, cases) => {
-  const server = await site(cases)
+  const server = await site(cases, Real)
   const operation = Http.operation({
     key: (name) => name,
     request: (name) =>

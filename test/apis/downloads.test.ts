@@ -2,8 +2,8 @@ import { randomBytes } from "node:crypto"
 import fs from "node:fs"
 import zlib from "node:zlib"
 import { expect, it } from "vitest"
-import { batch, until } from "../support/cli.js"
-import { jobFor, rows, vendor } from "../support/vendor.js"
+import * as Real from "../support/real.js"
+import { batch, jobFor, rows, until, vendor } from "../support/virtual.js"
 import { cutShort, done, failed, runCases } from "./site.js"
 
 const bytes = randomBytes(1000)
@@ -84,7 +84,7 @@ it("saves bytes exactly, repeats only what is missing, and renews links", async 
 
 it("goes on by Range after a kill, under a new link", async () => {
   const large = randomBytes(1_000_000)
-  const api = await vendor({
+  const api = await Real.vendor({
     before: (request, { job, reply, response }) => {
       if (request.step === "poll") return reply(200, { status: "done", link: `/files/0?signature=${job.polls}` })
       if (request.step !== "download") return false
@@ -93,11 +93,11 @@ it("goes on by Range after a kill, under a new link", async () => {
       return true
     },
   })
-  const space = batch(jobFor(api), rows(1))
+  const space = Real.batch(jobFor(api), rows(1))
   const { child, ended } = space.startRun()
   const sizes = () =>
     listing(space, "out/.unfinished").map(({ name, parentPath }) => fs.statSync(`${parentPath}/${name}`).size)
-  await until(() => sizes().includes(600_000) && sizes().filter(Boolean).length === 2)
+  await Real.until(() => sizes().includes(600_000) && sizes().filter(Boolean).length === 2)
   child.kill("SIGKILL")
   await ended
   expect(listing(space, "out/files")).toEqual([])

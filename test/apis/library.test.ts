@@ -10,7 +10,7 @@ import { serve } from "../support/vendor.js"
 import { done, failed, judge, site } from "./site.js"
 
 const run = async (cases, options) => {
-  const server = await site(cases)
+  const server = await site(cases, { serve })
   const operation = Http.operation({ key: (name) => name, ...options(server) })
   const outcomes = await Batch.start(operation, Object.keys(cases), { poll: { every: "10 millis" } }).pipe(
     Effect.flatMap((batch) => Stream.runCollect(batch.outcomes)),

@@ -3,8 +3,9 @@ import fs from "node:fs"
 import http from "node:http"
 import zlib from "node:zlib"
 import { expect, it } from "vitest"
-import { batch, root } from "../support/cli.js"
-import { busiest, jobFor, rows, serve, vendor } from "../support/vendor.js"
+import { root } from "../support/cli.js"
+import * as Real from "../support/real.js"
+import { batch, busiest, jobFor, rows, vendor } from "../support/virtual.js"
 import { cutShort, done, failed, runCases, unsure } from "./site.js"
 
 const answers = (reply, gives) => ({ routes: { submit: [reply] }, gives })
@@ -35,7 +36,7 @@ it("streams raw and multipart uploads with their length, again after a redirect 
         multipart: { note: "é\r\n--", files: ['{{ $file("é.bin") }}', '{{ $file("empty", "text/x-none") }}'] },
       },
     },
-    { files: { "é.bin": content, empty: "" } },
+    { files: { "é.bin": content, empty: "" }, real: true },
   )
 
   for (const { bytes, headers, method } of [...run.seen("a", "raw"), ...run.seen("a", "raw2")]) {
@@ -62,9 +63,9 @@ it("hears a refusal that comes before the upload has ended, and sends all of it 
     http.createServer((request, response) =>
       refusals++ < 2 ? response.writeHead(429, { "retry-after": "0" }).end() : handle(request, response),
     )
-  const api = await serve(({ bytes }, reply) => reply(200, { size: bytes.length }), { create })
+  const api = await Real.serve(({ bytes }, reply) => reply(200, { size: bytes.length }), { create })
   const job = { submit: { url: api.url, body: '{{ $file("large") }}' } }
-  const space = batch(job, rows(1), { large: Buffer.alloc(30_000_000) })
+  const space = Real.batch(job, rows(1), { large: Buffer.alloc(30_000_000) })
   await space.run(0)
   expect(space.results()).toMatchObject([done({ size: 30_000_000 })])
 })
@@ -95,6 +96,7 @@ it("decompresses and decodes replies, and says who is asking", async () => {
       unknown: answers(typed("é", "text/plain; charset=nonsense"), done("é")),
     },
     {},
+    { real: true },
   )
   const { version } = JSON.parse(fs.readFileSync(`${root}/package.json`, "utf8"))
   expect(`bide/${version}.`).toContain(`${log[0].headers["user-agent"]}.`)

@@ -1,13 +1,13 @@
 /** Many small APIs on one server, so that one run of the command tries them all. */
 import { expect } from "vitest"
-import { batch } from "../support/cli.js"
-import { serve } from "../support/vendor.js"
+import * as Real from "../support/real.js"
+import * as Virtual from "../support/virtual.js"
 
 /**
  * Each case has routes such as `"GET poll"`, for `/NAME/poll`; `submit` is any first request for `/NAME/submit`. A route
  * is a list of answers, the last of which repeats. An answer is `[status, body, headers]`, or a handler for `serve`.
  */
-export const site = async (cases, options) => {
+export const site = async (cases, { serve } = Virtual) => {
   const turns = new Map()
   const server = await serve((request, reply, response) => {
     const [, name, ...rest] = request.path.split("/")
@@ -19,7 +19,7 @@ export const site = async (cases, options) => {
     Object.assign(request, { name, route: rest.join("/") })
     const answer = routes[route]?.[Math.min(turn, routes[route].length - 1)] ?? [418, `no route for ${exact}`]
     return Array.isArray(answer) ? reply(...answer) : answer(request, reply, response)
-  }, options)
+  })
   const seen = (name, route) =>
     server.log.filter((request) => request.name === name && (route === undefined || request.route === route))
   return { ...server, seen }
@@ -36,12 +36,13 @@ export const judge = (cases, { seen }, outcomes) => {
   }
 }
 
-/** Runs a job with one item for each case, and judges them. */
-export const runCases = async (cases, job, { env, files } = {}) => {
-  const server = await site(cases)
+/** Runs a job with one item for each case, and judges them. With `real`, it is a process and the server has a socket. */
+export const runCases = async (cases, job, { env, files, real } = {}) => {
+  const world = real ? Real : Virtual
+  const server = await site(cases, world)
   const submit = { method: "POST", url: "/{{ key }}/submit", ...job.submit }
   const whole = { baseUrl: server.url, key: "item.id", poll: { every: "10ms" }, retry: { attempts: 3 }, ...job, submit }
-  const space = batch(whole, ["id", ...Object.keys(cases), ""].join("\n"), files, env)
+  const space = world.batch(whole, ["id", ...Object.keys(cases), ""].join("\n"), files, env)
   const end = await space.run(Object.values(cases).every(({ gives }) => gives.state === "done") ? 0 : 1)
   judge(cases, server, space.results())
   return { ...space, ...server, ...end }

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { serve } from "../support/vendor.js"
+import { serve } from "../support/virtual.js"
 import { done, failed, runCases } from "./site.js"
 
 const env = { TOKEN: "job-secret", OWN: "request-secret" }

@@ -1,8 +1,8 @@
 /** The coordination patterns as the job file and the flags offer them. */
 import { describe, expect, it } from "vitest"
 import fs from "node:fs"
-import { batch, until } from "../support/cli.js"
-import { jobFor, rows, serve, vendor } from "../support/vendor.js"
+import * as Real from "../support/real.js"
+import { batch, jobFor, rows, serve, until, vendor } from "../support/virtual.js"
 
 describe("shared", () => {
   it("is fetched once and side by side, without the headers that need it, and one may use another", async () => {
@@ -102,7 +102,7 @@ it("prepare gives each item its own token and cookies, which survive a kill", as
 })
 
 it("a transform that throws, hangs or exits fails its own item, and a retry submits nothing", async () => {
-  const api = await vendor()
+  const api = await Real.vendor()
   const script = `export default async ({ q }, { id }) => {
     if (id === "k1") throw new Error("not this one")
     while (id === "k2");
@@ -110,7 +110,7 @@ it("a transform that throws, hangs or exits fails its own item, and a retry subm
     console.log("chatter")
     return { loud: q.toUpperCase() }
   }`
-  const work = batch(jobFor(api, { download: null, transform: { script: "shape.mjs", timeout: "3s" } }), rows(5), {
+  const work = Real.batch(jobFor(api, { download: null, transform: { script: "shape.mjs", timeout: "3s" } }), rows(5), {
     "shape.mjs": script,
   })
   const { stdout } = await work.run(1)
@@ -140,11 +140,11 @@ it("follow works through a graph with cycles, each item once, and a rerun sends 
 })
 
 it("--on-ready runs once, with the results so far, while the batch goes on", async () => {
-  const api = await vendor({
+  const api = await Real.vendor({
     before: ({ step }, { job, reply }) =>
       step === "poll" && job.q === "q2" && !fs.existsSync(work.at("seen")) && reply(200, {}),
   })
-  const work = batch(jobFor(api), rows(3))
+  const work = Real.batch(jobFor(api), rows(3))
   const { stdout } = await work.run(
     0,
     "--ready-after",
@@ -177,8 +177,8 @@ it("--watch reports a broken edit, and takes up the next good one without submit
 })
 
 it("items come from standard input, and a job without items runs once", async () => {
-  const api = await vendor()
-  const work = batch(jobFor(api), "", { "one.yaml": jobFor(api, { key: null, submit: { json: { q: "alone" } } }) })
+  const api = await Real.vendor()
+  const work = Real.batch(jobFor(api), "", { "one.yaml": jobFor(api, { key: null, submit: { json: { q: "alone" } } }) })
   await work.bide(0, ["run", "job.yaml", "-"], { input: '{"id": 1, "q": "piped"}\n' })
   await work.bide(0, ["run", "one.yaml", "--out", "other"])
   expect(api.jobs.map(({ q }) => q)).toEqual(["piped", "alone"])

@@ -1,8 +1,8 @@
 /** Where two features meet. */
 import { describe, expect, it } from "vitest"
 import fs from "node:fs"
-import { batch, until } from "../support/cli.js"
-import { jobFor, rows, serve, vendor } from "../support/vendor.js"
+import * as Real from "../support/real.js"
+import { batch, jobFor, rows, serve, until, vendor } from "../support/virtual.js"
 
 const cancel = { method: "DELETE", url: "/jobs/{{ id }}" }
 
@@ -133,9 +133,9 @@ it("a repeated key under --watch leaves the run in progress alone", async () => 
 })
 
 it("a signal ends what --on-ready has started", async () => {
-  const work = batch(jobFor(await vendor()), rows(1))
+  const work = Real.batch(jobFor(await Real.vendor()), rows(1))
   const { child, ended } = work.startRun("--on-ready", "touch begun; sleep 1000; true")
-  await until(() => fs.existsSync(work.at("begun")))
+  await Real.until(() => fs.existsSync(work.at("begun")))
   child.kill("SIGTERM")
   // The pipes close only when every process that holds them has gone.
   expect((await ended).code).toBe(143)

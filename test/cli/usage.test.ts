@@ -2,8 +2,9 @@ import { describe, expect, it } from "vitest"
 import fs from "node:fs"
 import { parse } from "../../src/cli/parse.js"
 import { commands } from "../../src/cli/table.js"
-import { batch, root, until, workspace } from "../support/cli.js"
-import { jobFor, rows, vendor } from "../support/vendor.js"
+import { root } from "../support/cli.js"
+import * as Real from "../support/real.js"
+import { batch, jobFor, rows, vendor, workspace } from "../support/virtual.js"
 
 describe("the command line", () => {
   it.each([
@@ -27,7 +28,7 @@ describe("the command line", () => {
   })
 
   it("prints help and the version on standard output, and a mistake on standard error", async () => {
-    const { bide } = workspace()
+    const { bide } = Real.workspace()
     expect((await bide(0, ["run", "--help"])).stdout).toContain("--retry-unsure")
     expect((await bide(0, ["--version"])).stdout.trim()).toBe(
       JSON.parse(fs.readFileSync(`${root}/package.json`)).version,
@@ -93,8 +94,8 @@ describe("bide plan", () => {
 
 describe("the first hour", () => {
   it("begins with the demo, which then makes way for a real batch", async () => {
-    const api = await vendor()
-    const work = batch(jobFor(api), rows(1))
+    const api = await Real.vendor()
+    const work = Real.batch(jobFor(api), rows(1))
     expect((await work.bide(0, ["demo"])).stderr).toContain("bide init")
     expect(new Set(work.states())).toEqual(new Set(["done"]))
     expect(work.results()).toHaveLength(200)
@@ -105,7 +106,7 @@ describe("the first hour", () => {
   })
 
   it("goes on with bide init, whose job runs against the demo site", async () => {
-    const work = workspace()
+    const work = Real.workspace()
     await work.bide(0, ["init"])
     expect((await work.bide(2, ["init"])).stderr).toContain("job.yaml and items.csv would be overwritten")
     expect(JSON.parse(fs.readFileSync(new URL(/\$schema=(.*)/.exec(work.read("job.yaml"))[1]))).required).toEqual([
@@ -113,7 +114,7 @@ describe("the first hour", () => {
     ])
 
     const { output } = work.start(["demo", "--serve", "--port", "0"])
-    await until(() => output.stderr.includes("Ctrl-C"))
+    await Real.until(() => output.stderr.includes("Ctrl-C"))
     work.write(
       "job.yaml",
       work.read("job.yaml").replace("http://127.0.0.1:8787", /http:[\d/.:]*\d/.exec(output.stderr)[0]),

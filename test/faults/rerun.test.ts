@@ -1,6 +1,5 @@
 import { describe, expect, it } from "vitest"
-import { batch, until } from "../support/cli.js"
-import { jobFor, rows, vendor } from "../support/vendor.js"
+import { batch, jobFor, rows, until, vendor } from "../support/virtual.js"
 import { about, byKey, kill, named, started, statesByKey } from "./support.js"
 
 describe("running a batch again", () => {

@@ -1,7 +1,7 @@
 import { createServer } from "node:http"
 import { describe, expect, it } from "vitest"
-import { batch } from "../support/cli.js"
-import { jobFor, rows, serve, vendor } from "../support/vendor.js"
+import * as Real from "../support/real.js"
+import { batch, jobFor, now, rows, serve, vendor } from "../support/virtual.js"
 import { about, byKey, hang, named, started, statesByKey } from "./support.js"
 
 describe("a server that misbehaves", () => {
@@ -38,7 +38,7 @@ describe("a server that misbehaves", () => {
   })
 
   it("times out on silence, before or in the body, while other items go on", async () => {
-    const api = await vendor({
+    const api = await Real.vendor({
       before: (request, { job, response }) => {
         const [step, how] = about(request, job).split("-")
         if (step !== request.step) return false
@@ -47,7 +47,7 @@ describe("a server that misbehaves", () => {
       },
     })
     const names = ["submit", "poll", "download"].flatMap((step) => [`${step}-hangs`, `${step}-stalls`])
-    const work = batch(jobFor(api, { retry: { attempts: 1, timeout: "2s" } }), named(...names, "sound"))
+    const work = Real.batch(jobFor(api, { retry: { attempts: 1, timeout: "2s" } }), named(...names, "sound"))
     await work.run(1)
 
     expect(work.states()).toEqual(["unsure", "unsure", "failed", "failed", "failed", "failed", "done"])
@@ -131,7 +131,7 @@ describe("Retry-After", () => {
       negative: () => ({ "retry-after": "-5" }),
       seconds: () => ({ "retry-after": "1" }),
       millis: () => ({ "retry-after-ms": "700" }),
-      future: () => ({ "retry-after": new Date(Date.now() + 2000).toUTCString() }),
+      future: () => ({ "retry-after": new Date(now() + 2000).toUTCString() }),
     }
     // A pause holds a whole origin, so each form has a server of its own.
     const apis = {}
@@ -196,9 +196,9 @@ describe("when no submit gets through", () => {
 
   it("stops early when nothing listens", async () => {
     let server
-    const api = await vendor({ create: (handle) => (server = createServer(handle)) })
+    const api = await Real.vendor({ create: (handle) => (server = createServer(handle)) })
     await new Promise((resolve) => server.close(resolve))
-    const work = batch(jobFor(api, { retry: { attempts: 2 } }), rows(2000))
+    const work = Real.batch(jobFor(api, { retry: { attempts: 2 } }), rows(2000))
     expect((await work.run(1)).stderr).toMatch(/stopped early.*(refused|ECONNREFUSED)/)
     expect(new Set(work.states())).toEqual(new Set(["failed", "queued"]))
     expect(work.states().filter((state) => state === "queued").length).toBeGreaterThan(1900)
@@ -207,8 +207,8 @@ describe("when no submit gets through", () => {
 
 describe("localhost", () => {
   it.for(["127.0.0.1", "::1"])("reaches a server that listens only on %s", async (host, { skip }) => {
-    const api = await vendor({ host }).catch(() => skip(`this machine has no ${host}`))
-    await batch(jobFor({ url: `http://localhost:${api.port}` }), rows(1)).run(0)
+    const api = await Real.vendor({ host }).catch(() => skip(`this machine has no ${host}`))
+    await Real.batch(jobFor({ url: `http://localhost:${api.port}` }), rows(1)).run(0)
     expect(api.jobs).toHaveLength(1)
   })
 })

@@ -3,7 +3,8 @@ import fs from "node:fs"
 import path from "node:path"
 import { describe, expect, it } from "vitest"
 import * as Job from "../../src/job/Job.js"
-import { root, workspace } from "../support/cli.js"
+import { root } from "../support/cli.js"
+import { workspace } from "../support/virtual.js"
 import { folder } from "./recipe.js"
 
 const read = (...parts) => fs.readFileSync(path.join(...parts), "utf8")

@@ -1,6 +1,6 @@
 import fs from "node:fs"
 import { describe, expect, it } from "vitest"
-import { serve } from "../support/vendor.js"
+import { serve } from "../support/virtual.js"
 import { recipe, script } from "./recipe.js"
 
 const failed = (words) => ({ state: "failed", error: { message: expect.stringContaining(words) } })

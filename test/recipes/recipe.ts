@@ -1,9 +1,10 @@
-/** Runs a recipe against stand-ins on loopback, and against nothing else. */
+/** Runs a recipe against stand-ins in memory, and against nothing else. */
 import fs from "node:fs"
 import path from "node:path"
 import { expect } from "vitest"
 import YAML from "yaml"
-import { root, until, workspace } from "../support/cli.js"
+import { root } from "../support/cli.js"
+import { until, workspace } from "../support/virtual.js"
 
 export const folder = path.join(root, "examples/recipes")
 

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { serve } from "../support/vendor.js"
+import { serve } from "../support/virtual.js"
 import { formOf, recipe, script } from "./recipe.js"
 
 const env = { EMAIL: "someone@example.org" }

@@ -1,8 +1,8 @@
 import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "vitest"
 import { named } from "../faults/support.js"
-import { batch } from "../support/cli.js"
-import { serve } from "../support/vendor.js"
+import * as Real from "../support/real.js"
+import { batch, serve } from "../support/virtual.js"
 
 const messages = (work) => Object.fromEntries(work.results().map(({ error, key }) => [key, error?.message]))
 
@@ -28,7 +28,7 @@ describe("past a limit", () => {
       followers: (reply) => reply(200, { more: Array.from({ length: 10_001 }, (_, id) => ({ id })) }),
       within: (reply) => reply(200, "[".repeat(200) + "]".repeat(200)),
     }
-    const api = await serve(({ path }, reply, response) => replies[path.slice(1)](reply, response))
+    const api = await Real.serve(({ path }, reply, response) => replies[path.slice(1)](reply, response))
     const job = {
       key: "item.id",
       submit: { url: `${api.url}/{{ item.q }}` },
@@ -36,7 +36,7 @@ describe("past a limit", () => {
       result: 'key = "tags" ? $css("p") : body',
       follow: "body.more",
     }
-    const work = batch(job, named(...Object.keys(replies)))
+    const work = Real.batch(job, named(...Object.keys(replies)))
     await work.run(1)
 
     expect(messages(work)).toEqual(

@@ -2,8 +2,7 @@ import fs from "node:fs"
 import { describe, expect, it } from "vitest"
 import { Secrets } from "../../src/job/request/Secrets.js"
 import { about, byKey, named } from "../faults/support.js"
-import { batch } from "../support/cli.js"
-import { jobFor, rows, serve, vendor } from "../support/vendor.js"
+import { batch, jobFor, rows, serve, vendor } from "../support/virtual.js"
 
 /** Every secret here holds this word, in whatever way its other characters are escaped. */
 const tell = "S3CR3T"

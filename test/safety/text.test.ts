@@ -1,8 +1,8 @@
 import fs from "node:fs"
 import path from "node:path"
 import { describe, expect, it } from "vitest"
-import { workspace } from "../support/cli.js"
-import { jobFor, serve, vendor } from "../support/vendor.js"
+import * as Real from "../support/real.js"
+import { jobFor, serve, vendor, workspace } from "../support/virtual.js"
 
 const lines = (items) => items.map((item) => `${JSON.stringify(item)}\n`).join("")
 const run = (work, code, ...flags) => work.bide(code, ["run", "job.yaml", "items.jsonl", ...flags])
@@ -27,7 +27,7 @@ const awkward = [
 
 describe("an item's or a server's text", () => {
   it("stays one value in a path, a query, a header and a body, and is never expanded or run", async () => {
-    const api = await serve(({ method, text }, reply) =>
+    const api = await Real.serve(({ method, text }, reply) =>
       reply(200, method === "POST" ? { id: JSON.parse(text).q } : {}),
     )
     const using = (hole) => ({
@@ -40,7 +40,10 @@ describe("an item's or a server's text", () => {
       submit: { ...using("{{ item.q }}"), json: { q: "{{ item.q }}" }, capture: { id: "body.id" } },
       poll: { ...using("{{ id }}"), method: "PUT", form: { q: "{{ id }}" }, done: true, every: "1ms" },
     }
-    const work = workspace({ "job.yaml": job, "items.jsonl": lines(awkward.map((q) => ({ q }))) }, { PRIVATE: "oops" })
+    const work = Real.workspace(
+      { "job.yaml": job, "items.jsonl": lines(awkward.map((q) => ({ q }))) },
+      { PRIVATE: "oops" },
+    )
     await run(work, 0, "--on-ready", "echo ready")
 
     for (const { headers, method, path, query, text } of api.log) {
