@@ -1,10 +1,11 @@
-/** Runs a recipe against stand-ins in memory, and against nothing else. */
+/** Runs a recipe against stand-ins in memory or, with `real`, on loopback, and against nothing else. */
 import fs from "node:fs"
 import path from "node:path"
 import { expect } from "vitest"
 import YAML from "yaml"
 import { root } from "../support/cli.js"
-import { until, workspace } from "../support/virtual.js"
+import * as Real from "../support/real.js"
+import * as Virtual from "../support/virtual.js"
 
 export const folder = path.join(root, "examples/recipes")
 
@@ -15,7 +16,8 @@ const address = /https?:\/\/[^/"\s]+/g
  * `hosts` maps each origin in the recipe to its stand-in. `set` changes fields by their path, and `files` adds or
  * replaces files. Only the pace differs from the recipe otherwise.
  */
-export const recipe = (name, { env = {}, files = {}, hosts, set = {} }) => {
+export const recipe = (name, { env = {}, files = {}, hosts, real = false, set = {} }) => {
+  const { until, workspace } = real ? Real : Virtual
   const own = Object.fromEntries(
     fs.readdirSync(path.join(folder, name)).map((file) => [file, fs.readFileSync(path.join(folder, name, file))]),
   )

@@ -22,7 +22,7 @@ const rclone = async (files, ...flags) => {
   const copy = (names, login = env) => {
     const rows = names.map((name) => `${name},${disk.at(`from/${name}`)},${disk.at(`to/${name}`)}\n`)
     const files = { "items.csv": `id,from,to\n${rows.join("")}` }
-    return recipe("rclone", { env: login, files, hosts: { "http://127.0.0.1:5572": { url } } })
+    return recipe("rclone", { real: true, env: login, files, hosts: { "http://127.0.0.1:5572": { url } } })
   }
   return { ...disk, url, ask, copy }
 }

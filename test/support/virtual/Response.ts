@@ -12,6 +12,7 @@ export class Response {
   #inTransit = []
   #head
   #pieces = []
+  #size = 0
   #isEnded = false
   #isBroken = false
   #wake
@@ -37,7 +38,11 @@ export class Response {
   write(content, taken) {
     if (!this.#isBegun) this.writeHead(200)
     const bytes = Buffer.from(content)
-    return this.#send(() => bytes.length > 0 && this.#pieces.push({ bytes, taken }))
+    return this.#send(() => {
+      if (bytes.length > 0) this.#pieces.push({ bytes, taken })
+      this.#size += bytes.length
+      this.#isEnded ||= this.#size >= Number(this.#head.headers["content-length"])
+    })
   }
 
   end(content = "") {
