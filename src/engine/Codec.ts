@@ -16,7 +16,7 @@ export const toSchema = <A>(schema: SchemaOf<A>): Schema.Schema<A, unknown> => S
 
 export const make = <A>(schema: SchemaOf<A> | undefined): Codec<A> => {
   if (schema === undefined || AST.isAnyKeyword(schema.ast as AST.AST))
-    return { plain: (value) => value, write: Json.stringify, read: (text) => Json.parse(text) as A }
+    return { plain: (value) => value, write: Json.stringify, read: (text) => Json.parseExactly(text) as A }
   const plain = Schema.encodeSync(toSchema(schema))
   const decode = Schema.decodeUnknownSync(toSchema(schema))
   return { plain, write: (value) => Json.stringify(plain(value)), read: (text) => decode(Json.parse(text)) }

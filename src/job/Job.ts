@@ -23,6 +23,8 @@ export interface Job extends Steps, Origins {
   readonly options: Batch.Options
   /** The columns that it reads from its items. */
   readonly columns: ReadonlyArray<Column>
+  /** Whether it also takes an item as a whole, and so reads every column. */
+  readonly readsWholeItem: boolean
   /** The functions that it calls, without their `$`. */
   readonly functions: ReadonlySet<string>
   /** A digest of each top-level field, to tell what has changed between two runs. */
@@ -61,6 +63,7 @@ export const fromText = (path: string, text: string, env: Env): Effect.Effect<Jo
       name: file.name ?? Path.parse(path).name,
       options: optionsOf(compiler, file),
       columns: [...compiler.columns.values()],
+      readsWholeItem: compiler.readsWholeItem,
       functions: new Set(compiler.functions.keys()),
       digests: Object.fromEntries(
         Object.entries({ ...file, baseUrl: address }).map(([name, value]) => [name, digest(value ?? null)]),

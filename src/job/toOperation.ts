@@ -16,6 +16,7 @@ import { Sandbox, type Script } from "../../services/Sandbox.js"
 import type { SwrCache } from "../../services/SwrCache.js"
 import { View } from "../http/View.js"
 import * as Operation from "../engine/Operation.js"
+import { isDecimal } from "../text/Decimal.js"
 import { InputError } from "../text/InputError.js"
 import type { Job } from "./Job.js"
 import * as Expression from "./language/Expression.js"
@@ -41,7 +42,7 @@ export const settingOf = (job: Job, itemsPath: string | undefined): Setting => (
 export const keyOf = ({ env, key }: Job): Operation.Erased<Item, never, never, never>["key"] => {
   if (key === undefined) return undefined
   const refuse = (message: string): Operation.StepFailed => new Operation.StepFailed({ message, fault: "permanent" })
-  const isKey = (value: unknown): boolean => /^(string|number|bigint|boolean)$/.test(typeof value)
+  const isKey = (value: unknown): boolean => /^(string|number|bigint|boolean)$/.test(typeof value) || isDecimal(value)
   return (item) => {
     const scope = { names: [{ item, env }] }
     const quick = key.shortcut?.(scope)

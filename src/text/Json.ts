@@ -1,5 +1,6 @@
 /** JSON that keeps every digit of an integer: those past 2^53 are `bigint`s in memory and plain numbers in text. */
 import * as Lossless from "lossless-json"
+import { Decimal, fitsNumber, isDecimal } from "./Decimal.js"
 
 /** The deepest nesting that is read. Far deeper values overflow the stack of whatever walks them. */
 export const maxDepth = 200
@@ -9,22 +10,44 @@ const longInteger = /(?:^|[\s:,[])-?\d{16}/
 const parseNumber = (digits: string): number | bigint =>
   Lossless.isInteger(digits) && !Number.isSafeInteger(Number(digits)) ? BigInt(digits) : Number(digits)
 
+const parser =
+  (needsCare: (text: string) => boolean, parseNumber: (digits: string) => unknown) =>
+  (text: string): unknown => {
+    const value: unknown = JSON.parse(text)
+    return needsCare(text)
+      ? Lossless.parse(text, null, { parseNumber, onDuplicateKey: ({ newValue }) => newValue })
+      : value
+  }
+
 /** Throws a `SyntaxError` like `JSON.parse`. */
-export const parse = (text: string): unknown => {
-  const value: unknown = JSON.parse(text)
-  return longInteger.test(text)
-    ? Lossless.parse(text, null, { parseNumber, onDuplicateKey: ({ newValue }) => newValue })
-    : value
-}
+export const parse: (text: string) => unknown = parser((text) => longInteger.test(text), parseNumber)
+
+const longNumbers = /(?<=^|[\s:,[])-?(?:\d[\d.]{15,}(?:e[+-]?\d+)?|\d[\d.]*e[+-]?\d{3,})/gi
+
+/** Like `parse`, and any other number that would lose digits is a `Decimal`. No `number` is ever written as one. */
+export const parseExactly: (text: string) => unknown = parser(
+  (text) => text.match(longNumbers)?.some((digits) => Lossless.isInteger(digits) || !fitsNumber(digits)) ?? false,
+  (digits) => (Lossless.isInteger(digits) || fitsNumber(digits) ? parseNumber(digits) : new Decimal(digits)),
+)
+
+const exactly = (value: unknown): string | undefined =>
+  Lossless.stringify(value, null, undefined, [{ test: isDecimal, stringify: String }])
 
 /** Gives `null` for a value that JSON cannot hold, such as `undefined`. */
 export const stringify = (value: unknown): string => {
+  const { quoted } = Decimal
   try {
-    return JSON.stringify(value) ?? "null"
+    const text = JSON.stringify(value) ?? "null"
+    if (Decimal.quoted === quoted) return text
   } catch {
-    return Lossless.stringify(value) ?? "null"
+    // It holds a `bigint`, or else the next try fails too.
   }
+  return exactly(value) ?? "null"
 }
+
+/** An object with fields, which a list and a `Decimal` are not. */
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value) && !isDecimal(value)
 
 /** The limit that a text goes past, if any, as a predicate. It builds no value, so it is safe on any text. */
 export const excessOf = (text: string): string | undefined => {

@@ -33,6 +33,8 @@ const builtIn = ["item", "key", "env", "submitId", ...replyNames]
 
 export class Compiler {
   readonly columns = new Map<string, Column>()
+  /** Whether an expression takes `item` as a whole, and so every column. */
+  readsWholeItem = false
   /** Each `$name` that is used, with a place for the message if there is no such function. */
   readonly functions = new Map<string, Place>()
 
@@ -104,6 +106,7 @@ export class Compiler {
         const advice = `Set it, or give a file that does with --env-file.${Words.didYouMean(field, Object.keys(this.env))}`
         throw this.error(path, `the environment variable ${field} is not set`, advice, written)
       }
+      if (name === "item" && field === undefined) this.readsWholeItem = true
       if (name === "item" && field !== undefined && !this.columns.get(field)?.required)
         this.columns.set(field, {
           name: field,
