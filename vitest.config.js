@@ -17,8 +17,11 @@ export default defineConfig({
     ],
   },
   test: {
+    // Loading Effect and the source anew for each file would cost more than most files do.
+    isolate: false,
     maxWorkers: 3,
-    minWorkers: 1,
+    // With fewer, the pool retires an idle worker while it recycles it, and the run fails at its end.
+    minWorkers: 3,
     projects: [
       project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], {
         exclude: ["test/servers/**", "test/browser/**"],

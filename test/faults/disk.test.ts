@@ -2,6 +2,7 @@ import fs from "node:fs"
 import { describe, expect, it } from "vitest"
 import { batch, bin } from "../support/cli.js"
 import { jobFor, rows, vendor } from "../support/vendor.js"
+import * as Virtual from "../support/virtual.js"
 
 /** A run in which no file can grow past `kilobytes`. The shell counts in blocks of 512 bytes. */
 const cramped = (work, kilobytes) =>
@@ -60,8 +61,8 @@ describe.skipIf(process.platform === "win32")("a full disk", () => {
 
 describe("a damaged ledger", () => {
   it("gives exit 3, sends nothing and is left as it is, like the results", async () => {
-    const api = await vendor()
-    const work = batch(jobFor(api, { download: null }), rows(100))
+    const api = await Virtual.vendor()
+    const work = Virtual.batch(jobFor(api, { download: null }), rows(100))
     await work.run(0)
     const sound = fs.readFileSync(work.at("out/ledger.db"))
     const requests = api.log.length

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest"
-import { batch, jobFor, rows, until, vendor } from "../support/virtual.js"
+import { batch, busiest, jobFor, rows, until, vendor } from "../support/virtual.js"
 import { about, byKey, kill, named, started, statesByKey } from "./support.js"
 
 describe("running a batch again", () => {
@@ -61,6 +61,39 @@ describe("running a batch again", () => {
     work.write("job.yaml", jobFor(other, { submit: { query: { fast: "yes" } } }))
     expect((await work.run(0)).stderr).toMatch(/warning: job.yaml: baseUrl and submit changed/)
     expect([started(api), started(other)]).toEqual([["q0"], ["q1"]])
+  })
+})
+
+describe("kill -9", () => {
+  it("does not reset the rate, and retries count", async () => {
+    const api = await vendor({ before: (_, { reply }) => api.log.length === 2 && reply(503) })
+    const work = batch(jobFor(api, { poll: false, download: null, limits: { rate: "4/3s" } }), rows(7))
+    const run = work.startRun()
+    await until(() => run.output.stdout.split("\n").length > 3)
+    await kill(run)
+    await work.run(0)
+    expect([api.log.length, busiest(api.log, 3000)]).toEqual([8, 4])
+  })
+
+  it("does not reset the cap on jobs", async () => {
+    let pollsLeft = Infinity
+    const unfinished = new Set()
+    let most = 0
+    const api = await vendor({
+      before: ({ step }, { job, reply }) => {
+        if (step === "submit") most = Math.max(most, unfinished.add(String(api.jobs.length)).size)
+        if (step !== "poll") return false
+        if (pollsLeft-- > 0) return reply(200, { status: "running" })
+        unfinished.delete(job.id)
+      },
+    })
+    const work = batch(jobFor(api, { limits: { jobs: 3 } }), rows(9))
+    const run = work.startRun()
+    await until(() => api.jobs.filter(({ polls }) => polls > 0).length === 3)
+    await kill(run)
+    pollsLeft = 12
+    await work.run(0)
+    expect([most, api.jobs.length]).toEqual([3, 9])
   })
 })
 

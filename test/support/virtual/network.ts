@@ -49,8 +49,8 @@ export const transport = ({ body, headers, method, onSent, timeout, url }, use) 
       bytes: yield* bytesOf(body),
     }
     server.open.add(response)
-    // Outside the fiber, so that a handler that throws fails the test and not the command.
-    queueMicrotask(() => receive(server.handle, server.log, request, response))
+    // In a turn of its own, as from a socket. A handler that throws then fails the test, and not the command.
+    setImmediate(() => receive(server.handle, server.log, request, response))
     return yield* Effect.ensuring(
       Effect.flatMap(response.incoming, use),
       Effect.sync(() => server.open.delete(response)),
