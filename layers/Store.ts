@@ -13,11 +13,15 @@ import * as PostgresDatabase from "./PostgresDatabase.js"
 import * as SqliteDatabase from "./SqliteDatabase.js"
 import * as SqlLedger from "./SqlLedger.js"
 
+/** Effect builds a layer once for a whole app, so two stores would otherwise share the first one's parts. */
+const ownCopy = <A, R>(parts: Layer.Layer<A, never, R>): Layer.Layer<A, never, R> =>
+  Layer.scopedContext(Layer.build(parts))
+
 /** Nothing outlives the layer. */
 export const layerMemory: Layer.Layer<Ledger | Budget | Dispatcher> = Layer.mergeAll(
   MemoryLedger.layer,
   LocalBudget.layerMemory,
-  LocalDispatcher.layer,
+  ownCopy(LocalDispatcher.layer),
 )
 
 /** One machine, one file. A second process that opens the same file is turned away. */
@@ -25,6 +29,7 @@ export const layerSqlite = (
   options: Omit<SqliteDatabase.Options, "exclusive">,
 ): Layer.Layer<Ledger | Budget | Dispatcher | Database> =>
   Layer.mergeAll(SqlLedger.layer, LocalBudget.layer, LocalDispatcher.layer).pipe(
+    ownCopy,
     Layer.provideMerge(SqliteDatabase.layer({ ...options, exclusive: true })),
   )
 
@@ -33,5 +38,6 @@ export const layerPostgres = (
   options: PostgresDatabase.Options,
 ): Layer.Layer<Ledger | Budget | Dispatcher | Database> =>
   Layer.mergeAll(SqlLedger.layer, PostgresBudget.layer, BullDispatcher.layer(options)).pipe(
+    ownCopy,
     Layer.provideMerge(PostgresDatabase.layer(options)),
   )

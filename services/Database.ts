@@ -28,11 +28,15 @@ export class Database extends Context.Tag("bide/Database")<
   {
     /** Whether other processes write to it at the same time. */
     readonly shared: boolean
-    /** The client, once the database is ready. All callers await one start-up, and interrupting one harms no other. */
+    /**
+     * The client, once the database is ready. All callers await one start-up, and interrupting one harms no other.
+     * It fails once the layer has closed.
+     */
     readonly client: Effect.Effect<SqlClient, StoreError>
     /**
      * Runs statements once the database is ready, and again if the connection is lost meanwhile. So they must be safe
-     * to repeat; use `client` for those that are not.
+     * to repeat; use `client` for those that are not. They join an open transaction of this database's client,
+     * where they are not repeated, and never that of another.
      */
     readonly use: <A, R>(run: (sql: SqlClient) => Effect.Effect<A, SqlError, R>) => Effect.Effect<A, StoreError, R>
     /**

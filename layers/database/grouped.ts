@@ -5,6 +5,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
+import { inTransaction } from "./transactions.js"
 
 interface Call<In, Out, E> {
   readonly input: In
@@ -19,7 +20,8 @@ const nextTurn = Effect.async<void>((resume) => void setImmediate(() => resume(E
 
 /**
  * Turns a function of many inputs into a function of one. `run` gives one output for each input, in order.
- * An interrupted caller stops waiting, and its input is still run.
+ * An interrupted caller stops waiting, and its input is still run. One inside a transaction runs alone, since the
+ * group might wait for the connection that it holds.
  */
 export const grouped = <In, Out, E>(
   run: (inputs: ReadonlyArray<In>) => Effect.Effect<ReadonlyArray<Out>, E>,
@@ -59,10 +61,14 @@ export const grouped = <In, Out, E>(
       Effect.forkScoped,
     )
 
-    return (input) =>
+    const inGroup = (input: In): Effect.Effect<Out, E> =>
       Effect.async((resume) => {
         if (closed) return resume(Effect.interrupt)
         calls.push({ input, resume })
         work.unsafeOpen()
       })
+    return (input) =>
+      Effect.flatMap(inTransaction, (alone) =>
+        alone ? Effect.map(run([input]), ([output]) => output!) : inGroup(input),
+      )
   })

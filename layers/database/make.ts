@@ -9,6 +9,7 @@ import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import * as Readiness from "../../patterns/Readiness.js"
 import { type Database, type Migration, StoreError } from "../../services/Database.js"
+import { onOwnConnection, outsideTransactions, tracking } from "./transactions.js"
 
 export interface StartOptions {
   /** Your own tables. Those that the database has not had yet are applied before it counts as ready. */
@@ -29,6 +30,9 @@ const reconnect: Schedule.Schedule<unknown> = Schedule.exponential("50 millis").
   Schedule.union(Schedule.spaced("1 second")),
   Schedule.jittered,
 )
+
+const closedError = (label: string): StoreError =>
+  new StoreError({ reason: "Failed", message: `${label} has been closed. Use it while its layer is provided.` })
 
 const isPassing = (error: StoreError): boolean => error.reason === "Unavailable"
 
@@ -113,23 +117,30 @@ export const make = (
 
     const warn = warner()
     const start = driver.connect.pipe(
+      Effect.map(tracking),
       Effect.tap((sql) => (options.migrations ? migrate(sql, "app", options.migrations) : Effect.void)),
       Effect.tapError(warn),
+      outsideTransactions,
     )
-    const { await: client } = yield* Readiness.make(start, {
+    const readiness = yield* Readiness.make(start, {
       schedule: options.schedule ?? Schedule.upTo(reconnect, "1 minute"),
       while: isPassing,
     })
 
+    let closed = false
+    yield* Effect.addFinalizer(() => Effect.sync(() => (closed = true)))
+    const whileOpen = <A, R>(run: () => Effect.Effect<A, StoreError, R>): Effect.Effect<A, StoreError, R> =>
+      Effect.suspend(() => (closed ? closedError(driver.label) : run()))
+    const client = whileOpen(() => readiness.await)
+
     const persistently = <A, R>(
       run: (sql: SqlClient) => Effect.Effect<A, StoreError, R>,
     ): Effect.Effect<A, StoreError, R> =>
-      Effect.flatMap(client, (sql) =>
-        patiently(
-          Effect.suspend(() => run(sql)),
-          warn,
-        ),
-      )
+      Effect.flatMap(client, (sql) => {
+        const once = whileOpen(() => run(sql))
+        // A transaction is lost with its connection, so only whoever began it can try again.
+        return onOwnConnection(sql, (joined) => (joined ? once : patiently(once, warn)))
+      })
 
     return {
       shared: driver.shared,
