@@ -8,6 +8,7 @@ import * as Either from "effect/Either"
 import * as Inspectable from "effect/Inspectable"
 import * as Schedule from "effect/Schedule"
 import * as Check from "../base/check.js"
+import { timeLimit, withLongSleeps } from "../base/longSleeps.js"
 
 /** No attempt succeeded. `errors` has one entry for each, in order. */
 export class AttemptsFailed<E> extends Data.TaggedError("AttemptsFailed")<{
@@ -65,7 +66,7 @@ export interface Report<A, E> {
 export const make = (options: Options = {}): Effect.Effect<Attempt, Cause.IllegalArgumentException> =>
   Effect.gen(function* () {
     const attempts = yield* Check.whole("attempts", options.attempts ?? 5)
-    const timeout = options.timeout === undefined ? undefined : yield* Check.positiveMillis("timeout", options.timeout)
+    const timeout = yield* Check.positiveMillis("timeout", options.timeout ?? Infinity)
 
     const report = <A, E, R>(
       effect: Effect.Effect<A, E, R>,
@@ -74,13 +75,9 @@ export const make = (options: Options = {}): Effect.Effect<Attempt, Cause.Illega
       Effect.gen(function* () {
         // Only our own timeout is always worth another attempt. One that the call fails with is for `while` to judge.
         let expiry: Cause.TimeoutException | undefined
-        const call: Effect.Effect<A, E | Cause.TimeoutException, R> =
-          timeout === undefined
-            ? effect
-            : Effect.timeoutFail(effect, {
-                duration: timeout,
-                onTimeout: () => (expiry = new Cause.TimeoutException(`timed out after ${Duration.format(timeout)}`)),
-              })
+        const call = timeLimit(effect, timeout, () =>
+          Effect.fail((expiry = new Cause.TimeoutException(`timed out after ${Duration.format(timeout)}`))),
+        )
         const errors: Array<E | Cause.TimeoutException> = []
         // Made on the first failure, so that a call which succeeds at once pays for no driver.
         let pauses: Schedule.ScheduleDriver<unknown> | undefined
@@ -92,7 +89,7 @@ export const make = (options: Options = {}): Effect.Effect<Attempt, Cause.Illega
           const again =
             errors.length + 1 < attempts &&
             ((expiry !== undefined && error === expiry) || isTransient(error as E)) &&
-            (yield* Effect.isSuccess(pauses.next(error)))
+            (yield* Effect.isSuccess(withLongSleeps(pauses.next(error))))
           if (!again) {
             const failed = new AttemptsFailed<E>({ errors: Arr.append(errors, error) })
             return { result: Either.left(failed), errors: failed.errors }

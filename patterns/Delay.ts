@@ -2,16 +2,11 @@
 import * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-
-const longestTimer = 2 ** 31 - 1
+import { sleepOn } from "../base/longSleeps.js"
 
 /** Like `Effect.sleep`, without its limit. Interruption frees the timer. */
-export const sleep = (duration: Duration.DurationInput): Effect.Effect<void> => {
-  const millis = Duration.toMillis(duration)
-  return millis <= longestTimer
-    ? Effect.sleep(millis)
-    : Effect.flatMap(Effect.sleep(longestTimer), () => sleep(millis - longestTimer))
-}
+export const sleep = (duration: Duration.DurationInput): Effect.Effect<void> =>
+  Effect.clockWith((clock) => sleepOn(clock, Duration.toMillis(duration)))
 
 /** Sleeps until the clock shows `epochMillis`, and not at all if that has passed. Interruption frees the timer. */
 export const until = (epochMillis: number): Effect.Effect<void> =>

@@ -6,6 +6,7 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
 import { Line, type Ticket } from "../base/Line.js"
+import { awaitStopped, ownedBy } from "../base/ownWork.js"
 
 /** A later run, or `cancel`, took this run's place. */
 export class Superseded extends Data.TaggedError("Superseded") {
@@ -20,7 +21,7 @@ export interface Latest {
    * Interrupting the caller interrupts its run and waits for it.
    */
   readonly run: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E | Superseded, R>
-  /** Supersedes the current run with nothing, and waits for its clean-up. */
+  /** Supersedes the current run with nothing, and waits for its clean-up. A run may cancel itself. */
   readonly cancel: Effect.Effect<void>
 }
 
@@ -40,7 +41,7 @@ export const make: Effect.Effect<Latest> = Effect.sync(() => {
         current?.fiber?.unsafeInterruptAsFork(FiberId.none)
         return (current = { ticket: line.enter(), fiber: undefined })
       }),
-      (self) => Effect.flatMap(line.turn(self.ticket), () => then(self)),
+      then,
       (self) =>
         Effect.suspend(() => {
           // From here on, a fiber that has yet to take its first step finds itself superseded.
@@ -55,10 +56,11 @@ export const make: Effect.Effect<Latest> = Effect.sync(() => {
       Effect.withFiberRuntime<A, E, R>((fiber) => {
         if (current !== self) return Effect.interrupt
         self.fiber = fiber
-        return effect
+        return ownedBy(line, effect)
       }).pipe(
         Effect.interruptible,
         Effect.fork,
+        (start) => Effect.zipRight(line.turn(self.ticket), start),
         Effect.flatMap(Fiber.await),
         Effect.flatMap((exit): Effect.Effect<A, E | Superseded> =>
           current !== self && Exit.isFailure(exit) && Cause.isInterruptedOnly(exit.cause) ? new Superseded() : exit,
@@ -66,5 +68,5 @@ export const make: Effect.Effect<Latest> = Effect.sync(() => {
       ),
     )
 
-  return { run, cancel: supersede(() => Effect.void) }
+  return { run, cancel: supersede(({ ticket }) => awaitStopped(line, line.turn(ticket))) }
 })

@@ -6,6 +6,8 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
+import { awaitStopped, ownedBy } from "../base/ownWork.js"
+import * as Unheard from "../base/Unheard.js"
 
 /** The work succeeded without ever giving its signal. */
 export class EndedEarly extends Data.TaggedError("EndedEarly") {
@@ -17,7 +19,7 @@ export class EndedEarly extends Data.TaggedError("EndedEarly") {
 /** Releases those who wait for `ready`. Only the first call counts. */
 export type Signal<B = void> = (value: B) => Effect.Effect<void>
 
-/** Interrupting a fiber that waits on either handle leaves the work running. */
+/** Interrupting a fiber that waits on either handle leaves the work running. A failure that reaches none is logged. */
 export interface Proceed<B, A, E> {
   /** The signal's value. If the work fails, ends or is interrupted first, this ends with that cause. */
   readonly ready: Effect.Effect<B, E | EndedEarly>
@@ -33,9 +35,10 @@ export const fork = <A, E, R, B = void>(
 ): Effect.Effect<Proceed<B, A, E>, never, R | Scope.Scope> =>
   Effect.gen(function* () {
     const ready = yield* Deferred.make<B, E | EndedEarly>()
-    const fiber = yield* Effect.suspend(() => work((value) => Effect.asVoid(Deferred.succeed(ready, value)))).pipe(
-      Effect.interruptible,
-      Effect.forkScoped,
+    const signal: Signal<B> = (value) => Effect.asVoid(Deferred.succeed(ready, value))
+    const { listen, watch } = yield* Unheard.make("Background work failed, and nobody was waiting for it")
+    const fiber = yield* Effect.forkScoped(
+      ownedBy(ready, watch(Effect.interruptible(Effect.suspend(() => work(signal))))),
     )
     // An observer hears of the end even if the fiber is interrupted before its first step.
     fiber.addObserver((exit) =>
@@ -45,9 +48,9 @@ export const fork = <A, E, R, B = void>(
       ),
     )
     return {
-      ready: Deferred.await(ready),
-      done: Effect.flatten(Fiber.await(fiber)),
-      interrupt: Effect.asVoid(Fiber.interrupt(fiber)),
+      ready: listen(Deferred.await(ready)),
+      done: listen(Effect.flatten(Fiber.await(fiber))),
+      interrupt: Effect.zipRight(Fiber.interruptFork(fiber), awaitStopped(ready, Fiber.await(fiber))),
     }
   }).pipe(Effect.uninterruptible)
 

@@ -7,6 +7,8 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
 import type * as Scope from "effect/Scope"
+import { awaitStopped, ownedBy } from "../base/ownWork.js"
+import * as Unheard from "../base/Unheard.js"
 
 /** The group has drained, failed or been cancelled, so the task was not started. */
 export class GroupClosed extends Data.TaggedError("GroupClosed") {
@@ -16,12 +18,15 @@ export class GroupClosed extends Data.TaggedError("GroupClosed") {
 }
 
 export interface TaskGroup<E> {
-  /** Starts a task, which belongs to the group and outlives the caller. Its failure interrupts all the others. */
+  /**
+   * Starts a task, which belongs to the group and outlives the caller. Its failure interrupts all the others, and
+   * is logged if it reaches no `drain`.
+   */
   readonly fork: <A, R>(task: Effect.Effect<A, E, R>) => Effect.Effect<Fiber.RuntimeFiber<A, E>, GroupClosed, R>
   /**
    * Waits until no task is left, those added meanwhile included, and fails with the first failure. The group closes in
    * that same instant, so no task can slip in unnoticed. If `cancel` cuts tasks short, this ends as interrupted.
-   * Interrupting the wait interrupts no task.
+   * Interrupting the wait interrupts no task. A task must not call it, since it would wait for itself.
    */
   readonly drain: Effect.Effect<void, E>
   /** Closes the group, interrupts its tasks and waits for their clean-up. Closing the scope does the same. */
@@ -33,6 +38,7 @@ export interface TaskGroup<E> {
 export const make = <E = never>(): Effect.Effect<TaskGroup<E>, never, Scope.Scope> =>
   Effect.gen(function* () {
     const empty = yield* Deferred.make<void>()
+    const { listen, watch } = yield* Unheard.make("A task failed, and its group has stopped")
     const fibers = new Set<Fiber.RuntimeFiber<unknown, E>>()
     let outcome: Exit.Exit<void, E> = Exit.void
     let state: "open" | "draining" | "closed" = "open"
@@ -66,7 +72,7 @@ export const make = <E = never>(): Effect.Effect<TaskGroup<E>, never, Scope.Scop
     const cancel = Effect.suspend(() => {
       cutShort ||= size > 0
       abort()
-      return Deferred.await(empty)
+      return awaitStopped(fibers, Deferred.await(empty))
     })
     yield* Effect.addFinalizer(() => cancel)
     return {
@@ -75,7 +81,7 @@ export const make = <E = never>(): Effect.Effect<TaskGroup<E>, never, Scope.Scop
           Effect.suspend(() => {
             if (state === "closed") return Effect.fail(new GroupClosed())
             size++
-            return Effect.map(Effect.forkDaemon(Effect.interruptible(task)), adopt)
+            return Effect.map(Effect.forkDaemon(ownedBy(fibers, watch(Effect.interruptible(task)))), adopt)
           }),
         ),
       drain: Effect.suspend(() => {
@@ -84,7 +90,7 @@ export const make = <E = never>(): Effect.Effect<TaskGroup<E>, never, Scope.Scop
         return Effect.flatMap(Deferred.await(empty), () =>
           cutShort && Exit.isSuccess(outcome) ? Effect.interrupt : outcome,
         )
-      }),
+      }).pipe(listen),
       cancel,
       size: Effect.sync(() => size),
     }

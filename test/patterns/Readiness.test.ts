@@ -90,7 +90,10 @@ survivesInterruption(({ load, work }) =>
     )
     const readiness = yield* Readiness.make(Effect.zipRight(resource, work), { schedule: Schedule.recurs(3) })
     return {
-      call: () => readiness.await,
+      call: () =>
+        Effect.catchAllDefect(readiness.await, (defect) =>
+          Effect.sync(() => expect(String(defect)).toContain("this Readiness has closed")),
+        ),
       checkClosed: Effect.map(Effect.exit(readiness.await), () => {
         expect(held).toBe(0)
         expect(load.most).toBeLessThanOrEqual(1)
