@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Dispatcher } from "undici"
 import { lookup } from "./lookup.js"
+import { exempts } from "./noProxy.js"
 
 /** Empty for none. As for curl, the scheme may be left out. The address may hold a password, so it is never shown. */
 const proxyIn = (name: string): Effect.Effect<string, IllegalArgumentException> =>
@@ -15,18 +16,26 @@ const proxyIn = (name: string): Effect.Effect<string, IllegalArgumentException> 
       : Effect.fail(new IllegalArgumentException(`${name} must be an address such as http://proxy.example.com:3128`))
   })
 
-const open = async (httpProxy: string, httpsProxy: string): Promise<Dispatcher> => {
-  const { Agent, EnvHttpProxyAgent } = await import("undici")
-  const options = { headersTimeout: 0, bodyTimeout: 0, connect: { timeout: 60_000, lookup }, autoSelectFamily: true }
-  // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
-  return httpProxy || httpsProxy
-    ? new EnvHttpProxyAgent({ ...options, httpProxy, httpsProxy, proxyTunnel: false })
-    : new Agent(options)
-}
+type Sender = Pick<Dispatcher, "dispatch">
 
-export const agent: Effect.Effect<Dispatcher, IllegalArgumentException, Scope.Scope> = Effect.acquireRelease(
-  Effect.flatMap(Effect.all([proxyIn("HTTP_PROXY"), proxyIn("HTTPS_PROXY")]), (proxies) =>
-    Effect.promise(() => open(...proxies)),
-  ),
-  (dispatcher) => Effect.promise(() => dispatcher.destroy()),
-)
+const owned = (make: () => Dispatcher): Effect.Effect<Dispatcher, never, Scope.Scope> =>
+  Effect.acquireRelease(Effect.sync(make), (dispatcher) => Effect.promise(() => dispatcher.destroy()))
+
+const options = { headersTimeout: 0, bodyTimeout: 0, connect: { timeout: 60_000, lookup }, autoSelectFamily: true }
+
+export const agent: Effect.Effect<Sender, IllegalArgumentException, Scope.Scope> = Effect.gen(function* () {
+  const [httpProxy, httpsProxy] = yield* Effect.all([proxyIn("HTTP_PROXY"), proxyIn("HTTPS_PROXY")])
+  const { Agent, EnvHttpProxyAgent } = yield* Effect.promise(() => import("undici"))
+  const direct = yield* owned(() => new Agent(options))
+  if (!httpProxy && !httpsProxy) return direct
+
+  // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
+  const proxied = yield* owned(
+    () => new EnvHttpProxyAgent({ ...options, httpProxy, httpsProxy, noProxy: "", proxyTunnel: false }),
+  )
+  // undici's own reading of NO_PROXY knows no ranges.
+  const isExempt = exempts(process.env.no_proxy || process.env.NO_PROXY || "")
+  return {
+    dispatch: (request, handler) => (isExempt(new URL(request.origin!)) ? direct : proxied).dispatch(request, handler),
+  } satisfies Sender
+})

@@ -73,6 +73,13 @@ it("forwards through HTTP_PROXY, except to what NO_PROXY names", async () => {
   expect(space.read("out/files/k0.txt")).toBe("answer to q0")
 })
 
+it("goes direct to a range of addresses in NO_PROXY", async () => {
+  const api = await vendor()
+  const proxy = await proxyTo(api)
+  await batch(jobFor(api), rows(1), {}, { HTTP_PROXY: proxy.url, NO_PROXY: "127.0.0.0/8" }).run(0)
+  expect([proxy.log.length, api.log.length]).toEqual([0, 3])
+})
+
 it("tunnels through HTTPS_PROXY, which sees no credential and is not used for plain HTTP", async () => {
   const direct = await serve((_, reply) => reply(200, "direct"))
   const api = await secureVendor()
