@@ -1,10 +1,12 @@
 /** `Dispatcher` for many processes, on BullMQ's PostgreSQL backend. BullMQ is loaded when the first queue is opened. */
+import * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as RcRef from "effect/RcRef"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
+import { setBackOf } from "../base/setBack.js"
 import { Database, type StoreError } from "../services/Database.js"
 import { Dispatcher, type Task, type TaskQueue } from "../services/Dispatcher.js"
 import { connect, type Connection } from "./bull/connect.js"
@@ -47,9 +49,20 @@ const open = <Memo>(
       else for (const { data, name, opts } of jobs) await queue.add(name, data, opts)
     }
 
+    // BullMQ keeps due times by the clock. Once that is set back, a step that runs early does less harm than a stall.
+    const catchUp = Effect.gen(function* () {
+      const setBack = setBackOf(yield* Effect.clock)
+      for (let known = 0; ;) {
+        yield* Effect.sleep("2 seconds")
+        const before = known
+        known = setBack()
+        if (known > before) yield* Effect.ignore(attempt(() => queue.promoteJobs()))
+      }
+    }).pipe(Effect.withClock(Clock.make()), Effect.interruptible, Effect.forkScoped)
+
     return {
       add: (tasks) => attempt(() => add(tasks)),
-      serve: (step, { concurrency }) => serve(connection, step, { name, concurrency, lease }),
+      serve: (step, { concurrency }) => Effect.zipRight(catchUp, serve(connection, step, { name, concurrency, lease })),
     }
   })
 

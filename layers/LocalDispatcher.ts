@@ -7,21 +7,26 @@ import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Delay from "../patterns/Delay.js"
 import { Heap } from "../base/Heap.js"
+import { setBackOf } from "../base/setBack.js"
 import * as TaskGroup from "../patterns/TaskGroup.js"
 import { Dispatcher, type Next, type TaskQueue } from "../services/Dispatcher.js"
 
 const open = <Memo>(): Effect.Effect<TaskQueue<Memo>> =>
   Effect.gen(function* () {
     const clock = yield* Effect.clock
+    const setBack = setBackOf(clock)
+    /** The heap's time, which goes on when the clock is set back. */
+    const now = (): number => setBack() + clock.unsafeCurrentTimeMillis()
     const heap = new Heap<string>()
     /** Every task that is waiting or running. */
     const memos = new Map<string, Memo>()
     const changed = yield* Effect.makeLatch()
 
     const schedule = (key: string, { due, memo }: Next<Memo>): void => {
-      if (due < heap.earliest) changed.unsafeOpen()
+      const at = due + setBack()
+      if (at < heap.earliest) changed.unsafeOpen()
       memos.set(key, memo)
-      heap.push(due, key)
+      heap.push(at, key)
     }
 
     return {
@@ -43,7 +48,7 @@ const open = <Memo>(): Effect.Effect<TaskQueue<Memo>> =>
           let active = 0
           let alarm = Infinity
 
-          const isDue = (): boolean => open && heap.earliest <= clock.unsafeCurrentTimeMillis()
+          const isDue = (): boolean => open && heap.earliest <= now()
 
           // A runner takes step after step while any is due, which spares a fork for each.
           const run = (key: string): Effect.Effect<void, E, R> => {
@@ -66,7 +71,7 @@ const open = <Memo>(): Effect.Effect<TaskQueue<Memo>> =>
           }
 
           const ring = (due: number): Effect.Effect<void> =>
-            Effect.map(Delay.until(due), () => {
+            Effect.map(Delay.sleep(Math.max(0, due - now())), () => {
               alarm = Infinity
               changed.unsafeOpen()
             })

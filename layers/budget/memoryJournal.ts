@@ -12,8 +12,13 @@ export const memoryJournals = (): ((name: string, windows: ReadonlyArray<Window>
       const longest = Math.max(...windows.map(({ millis }) => millis))
       const log = logs.get(name) ?? new Fifo<number>()
       logs.set(name, log)
+      // The clock may have been set back.
+      const opened = clock.unsafeCurrentTimeMillis()
       return {
-        past: Array.from({ length: log.size }, (_, index) => ({ time: log.at(index)! + margin, count: 1 })),
+        past: Array.from({ length: log.size }, (_, index) => ({
+          time: Math.min(log.at(index)!, opened) + margin,
+          count: 1,
+        })),
         reserve: Effect.sync(() => {
           const now = clock.unsafeCurrentTimeMillis()
           while (log.size > 0 && log.at(0)! + margin + longest <= now) log.shift()

@@ -58,6 +58,7 @@ export const sharedSource = (
     const wanted = yield* Effect.makeLatch()
     let full = false
     let tidiedAt = -Infinity
+    let rewoundAt = -Infinity
     let ended: Exit.Exit<void, StoreError> | undefined
 
     const take = database.use((sql) => {
@@ -69,6 +70,11 @@ export const sharedSource = (
         ([row]) => ({ ...row!, askedAt }),
       )
     })
+
+    // No grant lies further ahead than its lease, unless the database's clock has been set back.
+    const rewind = database.use(
+      (sql) => sql`UPDATE bide_grants SET at = bide_now() WHERE name = ${name} AND at > bide_now() + ${2 * lease}`,
+    )
 
     const round = Effect.gen(function* () {
       if (waiters.size === 0) wanted.unsafeClose()
@@ -92,6 +98,10 @@ export const sharedSource = (
       }
       if (wait === null) return
       full = true
+      if (ids.length === 0 && steady(clock) > rewoundAt + lease) {
+        yield* rewind
+        rewoundAt = steady(clock)
+      }
       for (const waiter of waiters) waiter.waited = true
       // Whoever has just been served asks a moment late, so that the process nearest the database cannot take it all.
       yield* Delay.sleep(Math.ceil(wait + (ids.length > 0 ? Math.min(10, shortest / 100) : 0)))

@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import type * as Scope from "effect/Scope"
 import * as Check from "../../base/check.js"
+import { setBackOf } from "../../base/setBack.js"
 import type { Cache, CacheOptions } from "../../services/SwrCache.js"
 import * as Flights from "./Flights.js"
 import * as Saver from "./Saver.js"
@@ -20,6 +21,9 @@ interface Entry<A> {
 
 /** Without it, a busy cache would call a failing source as fast as that can fail. */
 const pauseAfterFailure = 1000
+
+/** How far the clocks of machines that share a cache may differ. */
+const skew = 10_000
 
 const lifetime = <A>(ttl: Duration.DurationInput | ((value: A) => Duration.DurationInput)) =>
   typeof ttl === "function"
@@ -36,6 +40,9 @@ export const make = <A, E, R, Encoded>(
     const stale = yield* Check.millis("stale", options.stale ?? 0)
     const capacity = yield* Check.whole("capacity", options.capacity ?? 1000)
     const clock = yield* Effect.clock
+    const setBack = setBackOf(clock)
+    /** The entries' time, which goes on when the clock is set back. */
+    const time = (): number => setBack() + clock.unsafeCurrentTimeMillis()
     const saver = schema ? yield* Saver.make(name, schema, openShelf(name, capacity), capacity) : Saver.none<A>()
     /** In order of use, the least recent first. */
     const entries = new Map<string, Entry<A>>()
@@ -46,13 +53,16 @@ export const make = <A, E, R, Encoded>(
       if (entries.size > capacity) entries.delete(entries.keys().next().value!)
     }
     const keep = (key: string, { fetchedAt, value }: Saver.Fetched<A>): void => {
-      const refreshAt = fetchedAt + ttl(value)
+      const refreshAt = fetchedAt + setBack() + ttl(value)
       touch(key, { value, refreshAt, usableUntil: refreshAt + stale })
     }
 
     const recalls = yield* Flights.make((key, flight) =>
       Effect.map(saver.recall(key), (fetched) => {
-        if (fetched && !flight.outdated && !entries.has(key)) keep(key, fetched)
+        // One from the future was saved before the clock was set back, and its age is unknown.
+        const isDated =
+          fetched && (fetched.fetchedAt < clock.unsafeCurrentTimeMillis() + skew || ttl(fetched.value) === Infinity)
+        if (isDated && !flight.outdated && !entries.has(key)) keep(key, fetched)
       }),
     )
     const lookups = yield* Flights.make((key, flight) =>
@@ -64,7 +74,7 @@ export const make = <A, E, R, Encoded>(
           saver.note(key, fetched)
         }),
         Effect.tapErrorCause((cause) => {
-          const now = clock.unsafeCurrentTimeMillis()
+          const now = time()
           const entry = entries.get(key)
           if (entry === undefined || now >= entry.usableUntil) return Effect.void
           entry.refreshAt = now + pauseAfterFailure
@@ -75,7 +85,7 @@ export const make = <A, E, R, Encoded>(
 
     const fromMemory = (key: string): Effect.Effect<A, E> =>
       Effect.suspend(() => {
-        const now = clock.unsafeCurrentTimeMillis()
+        const now = time()
         const entry = entries.get(key)
         if (entry && now < entry.usableUntil) {
           touch(key, entry)

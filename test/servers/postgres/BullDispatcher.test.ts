@@ -1,4 +1,4 @@
-import { expect, it } from "@effect/vitest"
+import { expect, it, vi } from "@effect/vitest"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
@@ -142,5 +142,21 @@ it.scopedLive("refuses tables that a later BullMQ has made", () =>
     yield* open(url)
     yield* server.query(url, "INSERT INTO bullmq.migration VALUES (999, 'later', 999)")
     expect((yield* Effect.flip(open(url))).reason).toBe("TooNew")
+  }),
+)
+
+it.scopedLive("runs a waiting task after the clock has been set back an hour", () =>
+  Effect.gen(function* () {
+    const queue = yield* open(yield* server.fresh)
+    const calls: Array<string> = []
+    yield* queue.serve(counting(calls, 2), { concurrency: 1 })
+    yield* queue.add([{ key: "a", due: Date.now() + 3000, memo: 0 }])
+    const { now } = Date
+    yield* Effect.acquireRelease(
+      Effect.sync(() => vi.spyOn(Date, "now").mockImplementation(() => now() - 3_600_000)),
+      (spy) => Effect.sync(() => spy.mockRestore()),
+    )
+    yield* until(() => calls.length === 2)
+    expect(calls).toEqual(["a.0", "a.1"])
   }),
 )

@@ -183,3 +183,16 @@ it.scopedLive("fails its waiters when the database refuses for good", () =>
     expect(errors.map(({ _tag }) => _tag)).toEqual(["StoreError", "StoreError"])
   }),
 )
+
+it.scopedLive("goes on after the database's clock has been set back an hour", () =>
+  Effect.gen(function* () {
+    const url = yield* server.fresh
+    const meter = yield* open(url, { rate: [{ limit: 2, millis: 200 }] })
+    yield* server.query(
+      url,
+      `INSERT INTO bide_grants (name, at, requests) VALUES ('rate:batch', bide_now() + ${hour}, 2)`,
+    )
+    const began = Date.now()
+    expect((yield* request(meter)) - began).toBeGreaterThanOrEqual(199)
+  }),
+)
