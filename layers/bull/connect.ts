@@ -9,11 +9,10 @@ import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
 import { setTimeout } from "node:timers/promises"
-import type { PoolConfig } from "pg"
-import { StoreError } from "../../services/Database.js"
-import { patiently } from "../database/make.js"
-import { explain, labelOf } from "../database/postgresErrors.js"
-import { postgresPool } from "../database/postgresPool.js"
+import { Database, StoreError } from "../../services/Database.js"
+import { patiently, warner } from "../database/make.js"
+import { reach } from "../postgres/reach.js"
+import { requireSessions } from "./sessions.js"
 
 interface Client {
   readonly on: (event: "error", listener: () => void) => unknown
@@ -37,30 +36,37 @@ const close = (client: Client): Effect.Effect<unknown> =>
 
 // BullMQ's statements notify, and PostgreSQL commits those one at a time, so waiting for the disk would cap all workers
 // together. A crash may lose the queue's last moments: the ledger restores them, and its versions keep that safe.
-const verify: PoolConfig["verify"] = (client, done) =>
-  client.query("SET search_path = bullmq; SET synchronous_commit = off", (error) => done(error ?? undefined))
+const settings = "SET search_path = bullmq; SET synchronous_commit = off"
 
 /** BullMQ's functions answer with this code, for example when a lease has been lost. */
 const isAnswer = (cause: unknown): boolean => (cause as { code?: unknown } | undefined)?.code === "BM001"
 
-export const connect = (url: string): Effect.Effect<Connection, StoreError, Scope.Scope> =>
+export const connect = (url: string): Effect.Effect<Connection, StoreError, Database | Scope.Scope> =>
   Effect.gen(function* () {
     const bull = yield* Effect.promise(() => import("bullmq"))
-    const statements = yield* postgresPool(url, { verify, max: 4 })
+    const server = yield* reach(url)
+    const { client } = yield* Database
+    const warn = warner()
+    // The database tells of an outage. That only these pools find no connection is for them to tell.
+    const tell = (error: StoreError): Effect.Effect<void> =>
+      Effect.ignore(Effect.flatMap(client, (sql) => Effect.zipRight(sql`SELECT 1`, warn(error))))
+
+    yield* patiently(requireSessions(server), tell)
+    const statements = yield* server.pool({ settings, max: 4 })
     // Each queue that is served keeps one of these, to listen on.
-    const sessions = yield* postgresPool(url, { verify, max: Infinity })
+    const sessions = yield* server.pool({ settings, max: Infinity, listens: true })
     const run = yield* FiberSet.makeRuntimePromise()
 
     const sort = (cause: unknown): StoreError => {
-      const message = `${labelOf(url)} cannot be used. ${(cause as Error).message}`
+      const message = `${server.label} cannot be used. ${(cause as Error).message}`
       if (cause instanceof bull.SchemaVersionMismatchError) return new StoreError({ reason: "TooNew", message })
       if (cause instanceof bull.UnsupportedPostgresVersionError) return new StoreError({ reason: "Refused", message })
-      return explain(url)(cause)
+      return server.explain(cause)
     }
     const attempt: Connection["attempt"] = (promise) => Effect.tryPromise({ try: promise, catch: sort })
 
     const patient = <A>(promise: () => Promise<A>): Promise<A> =>
-      patiently(attempt(promise)).pipe(
+      patiently(attempt(promise), tell).pipe(
         Effect.tapError(({ cause, message }) =>
           isAnswer(cause) ? Effect.void : Effect.zipRight(Effect.logWarning(message), Effect.sleep("1 second")),
         ),
@@ -69,7 +75,7 @@ export const connect = (url: string): Effect.Effect<Connection, StoreError, Scop
       )
 
     const migrate = async (): Promise<void> => {
-      const session = await sessions.connect()
+      const session = await sessions.borrow()
       try {
         // Migrating takes locks and rights even when there is nothing to do, so look first.
         const version = await bull.assertSchemaCompatibility(session).catch((error: unknown) => {
@@ -81,11 +87,11 @@ export const connect = (url: string): Effect.Effect<Connection, StoreError, Scop
         session.release()
       }
     }
-    yield* patiently(attempt(migrate))
+    yield* patiently(attempt(migrate), tell)
 
     const pool = {
-      query: (text: string, values?: Array<unknown>) => patient(() => statements.query(text, values)),
-      connect: () => patient(() => sessions.connect()),
+      query: (text: string, values?: Array<unknown>) => patient(() => statements.query(text, values)!),
+      connect: () => patient(() => sessions.borrow()),
       end: () => Promise.resolve(),
       on: () => pool,
       removeAllListeners: () => pool,

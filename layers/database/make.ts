@@ -1,12 +1,12 @@
 /** What both dialects share: start-up behind one `Readiness`, retries during an outage, and migrations. */
 import type { SqlClient } from "@effect/sql/SqlClient"
 import { SqlError } from "@effect/sql/SqlError"
-import * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
+import { steady } from "../../base/steady.js"
 import * as Readiness from "../../patterns/Readiness.js"
 import { type Database, type Migration, StoreError } from "../../services/Database.js"
 import { onOwnConnection, outsideTransactions, tracking } from "./transactions.js"
@@ -46,10 +46,11 @@ export const patiently = <A, R>(
   )
 
 /** Tells of an outage twice a minute, however many statements wait for its end. */
-const warner = (): ((error: StoreError) => Effect.Effect<void>) => {
+export const warner = (): ((error: StoreError) => Effect.Effect<void>) => {
   let next = 0
   return (error) =>
-    Effect.flatMap(Clock.currentTimeMillis, (now) => {
+    Effect.clockWith((clock) => {
+      const now = steady(clock)
       if (!isPassing(error) || now < next) return Effect.void
       next = now + 30_000
       return Effect.logWarning(`${error.message} Waiting for it.`)

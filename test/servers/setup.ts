@@ -1,1 +1,5 @@
-export { checkPostgres as setup } from "../support/postgres.js"
+import { pgbouncer } from "../support/pgbouncer.js"
+import { checkPostgres } from "../support/postgres.js"
+
+/** Fails at once, saying what to install. */
+export const setup = () => checkPostgres().then(() => void pgbouncer())

@@ -52,7 +52,7 @@ const create = async (url: string) => {
   return name
 }
 
-const initdb = () =>
+export const initdb = () =>
   find(
     "initdb",
     "Install PostgreSQL with `apt-get install postgresql`, or put conda-forge's `postgresql` on the PATH. " +

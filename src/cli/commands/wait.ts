@@ -5,7 +5,7 @@ import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
 import * as Schedule from "effect/Schedule"
 import * as Net from "node:net"
-import { isReadable, labelOf } from "../../../layers/database/postgresErrors.js"
+import { isReadable, labelOf } from "../../../layers/postgres/url.js"
 import { lookup } from "../../../layers/http/lookup.js"
 import * as HttpPoller from "../../../layers/HttpPoller.js"
 import * as PostgresDatabase from "../../../layers/PostgresDatabase.js"
@@ -31,9 +31,9 @@ const postgres = (url: string): Target["probe"] =>
   Effect.flatMap(Database, ({ client }) => client).pipe(
     Effect.provide(PostgresDatabase.layer({ url: Redacted.make(url), schedule: Schedule.stop })),
     Logger.withMinimumLogLevel(LogLevel.None),
-    // A container's name is unknown until it has started.
+    // Until a container has started, its name is unknown, or something else answers in its place.
     Effect.mapError((error) =>
-      error.reason === "Unavailable" || error.message.includes("ENOTFOUND") ? error.message : error,
+      error.reason === "Unavailable" || /ENOTFOUND|is not PostgreSQL/.test(error.message) ? error.message : error,
     ),
   )
 

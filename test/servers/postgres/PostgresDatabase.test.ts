@@ -71,9 +71,13 @@ const wrong: Record<string, readonly [(url: string) => string, string]> = {
   "another scheme": [(url) => url.replace("postgres:", "mysql:"), "cannot be read"],
   "a port out of range": [(url) => url.replace(/:\d+\//, ":99999/"), "cannot be read"],
   "a slash in the password": [(url) => url.replace(password, `12/${password}`), "percent-encode"],
-  "a question mark in the password": [(url) => url.replace(password, `12?${password}`), "percent-encode"],
+  "a question mark in the password": [(url) => url.replace(password, `12?${password}`), "authentication failed"],
   "a broken escape in the password": [(url) => url.replace(password, `%E0${password}`), "percent-encode"],
   "a missing certificate": [(url) => `${url}?sslrootcert=missing.pem`, "missing.pem"],
+  "an unknown sslmode": [(url) => `${url}?sslmode=required`, 'sslmode cannot be "required"'],
+  "an unknown service": [(url) => `${url}?service=nowhere`, 'the service "nowhere"'],
+  "an unknown setting": [(url) => `${url}?options=-c%20no_such=1`, 'parameter "no_such"'],
+  "channel binding without TLS": [(url) => `${url}?channel_binding=require`, "needs TLS"],
   "TLS that the server lacks": [(url) => `${url}?sslmode=verify-full`, "SSL"],
 }
 
