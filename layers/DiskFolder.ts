@@ -9,7 +9,7 @@ import type { StoreError } from "../services/Database.js"
 import { Folder } from "../services/Folder.js"
 import { Ledger } from "../services/Ledger.js"
 import { pages } from "./folder/pages.js"
-import { onDisk } from "./folder/disk.js"
+import { onDisk, sync } from "./folder/disk.js"
 
 export interface Options {
   readonly out: string
@@ -38,7 +38,11 @@ const identify = (out: string): Effect.Effect<string, StoreError> =>
     const path = Path.join(out, ".folder-id")
     const draft = `${path}.${randomUUID()}`
     await Fs.mkdir(out, { recursive: true })
-    await Fs.writeFile(draft, randomUUID(), { flush: true })
+    const file = await Fs.open(draft, "w")
+    await file
+      .writeFile(randomUUID())
+      .then(() => sync(file))
+      .finally(() => file.close())
     await Fs.link(draft, path)
       .catch(() => Fs.copyFile(draft, path, Fs.constants.COPYFILE_EXCL))
       .catch(() => {})

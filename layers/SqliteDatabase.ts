@@ -10,6 +10,7 @@ import { make, type StartOptions } from "./database/make.js"
 import * as SqliteClient from "./database/sqliteClient.js"
 import { damaged, explain } from "./database/sqliteErrors.js"
 import * as SqliteLock from "./database/sqliteLock.js"
+import { publish } from "./folder/disk.js"
 
 export interface Options extends StartOptions {
   /** The file, made if need be and readable by its owner only; or `":memory:"`. */
@@ -29,12 +30,15 @@ const create = (path: string): Effect.Effect<void, StoreError> =>
     const attempt = attemptOn(path)
     const draft = `${path}.new`
     yield* attempt(() => Fs.writeFileSync(draft, "", { mode: 0o600 }))
-    const db = yield* Effect.mapError(SqliteClient.open(draft), explain(path))
-    yield* attempt(() => db.exec("VACUUM"))
+    // Windows renames no file that is open.
+    yield* Effect.mapError(SqliteClient.open(Path.resolve(draft)), explain(path)).pipe(
+      Effect.flatMap((db) => attempt(() => db.exec("VACUUM"))),
+      Effect.scoped,
+    )
     // The log of a file that has been moved away would be replayed into this one.
     yield* attempt(() => Fs.rmSync(`${path}-wal`, { force: true }))
-    yield* attempt(() => Fs.renameSync(draft, path))
-  }).pipe(Effect.scoped)
+    yield* Effect.uninterruptible(Effect.tryPromise({ try: () => publish(draft, path), catch: explain(path) }))
+  })
 
 const connect = ({ exclusive = false, path }: Options): Effect.Effect<SqlClient, StoreError, Scope.Scope> =>
   Effect.gen(function* () {

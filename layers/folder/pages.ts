@@ -7,7 +7,7 @@ import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
 import type { StoreError } from "../../services/Database.js"
 import type { Pages } from "../../services/Folder.js"
-import { onDisk, publish } from "./disk.js"
+import { onDisk, publish, sync } from "./disk.js"
 
 const [lineFeed, quote, comma] = Buffer.from('\n",')
 
@@ -57,7 +57,7 @@ export const pages = (path: string, scratch: string): Effect.Effect<Pages, Store
           }
         }),
       publish: attempt(async () => {
-        await file.sync()
+        await sync(file)
         await file.close()
         await publish(joined, path)
       }),

@@ -9,7 +9,7 @@ import { createHash, randomUUID } from "node:crypto"
 import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
 import type { StoreError } from "../../services/Database.js"
-import { onDisk, publish } from "../folder/disk.js"
+import { onDisk, publish, sync } from "../folder/disk.js"
 
 /** What tells one version of a resource from another. */
 export interface Identity {
@@ -90,7 +90,7 @@ export class Draft {
       if (!this.noted && this.size >= worthANote) await this.leaveNote()
       if (this.size - this.synced >= syncEvery) {
         this.synced = this.size
-        this.syncing = this.syncing.then(() => file.datasync())
+        this.syncing = this.syncing.then(() => sync(file))
         this.syncing.catch(() => {})
       }
     })
@@ -99,7 +99,7 @@ export class Draft {
   publish(): Effect.Effect<void, StoreError> {
     return this.attempt(async () => {
       await this.syncing
-      await this.file!.sync()
+      await sync(this.file!)
       await this.file!.close()
       this.file = undefined
       await publish(this.part, this.path)

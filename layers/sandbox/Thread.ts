@@ -39,7 +39,8 @@ export class Thread {
       stdio: ["ignore", 2, "ignore", "ipc"],
       serialization: "advanced",
       // In a group of its own, so that Ctrl-C reaches only us, and ending it ends the programs that a script started.
-      detached: true,
+      // Windows has no groups, ends a process's children with it, and would leave a detached one no console to print to.
+      detached: process.platform !== "win32",
       windowsHide: true,
     })
       .on("message", onReply)

@@ -109,6 +109,6 @@ setInterval(() => {
 }, 100)
 
 // A signal to all of a service's processes must not fail the calls that the service still means to finish.
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {})
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"]) process.on(signal, () => {})
 process.on("disconnect", () => process.kill(process.platform === "win32" ? process.pid : -process.pid, "SIGKILL"))
 `

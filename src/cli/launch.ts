@@ -64,9 +64,10 @@ export const launch = async (invocation: Invocation): Promise<never> => {
   // On a large machine V8 would let the heap grow to four times what is alive.
   setFlagsFromString("--heap-growing-percent=60")
   const fiber = Effect.runFork(execute(invocation), { scheduler })
-  const received = Signals.listen(() => {
+  const received = Signals.listen((limits) => {
     fiber.unsafeInterruptAsFork(FiberId.none)
     Effect.runFork(Effect.race(stillStopping, Fiber.await(fiber)))
+    for (const limit of limits) Effect.runFork(Effect.map(limit, () => process.exit(received())))
   })
   const exit = await Effect.runPromise(Fiber.await(fiber))
   await Effect.runPromise(received() === undefined ? Terminal.flush : Effect.timeoutOption(Terminal.flush, "1 second"))

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
-import { onDisk, publish } from "../../../layers/folder/disk.js"
+import { onDisk, publish, sync } from "../../../layers/folder/disk.js"
 import type { StoreError } from "../../../services/Database.js"
 
 /** Writes a file so that its name always holds the old content or all of the new. */
@@ -17,7 +17,7 @@ export const replaceFile = <E>(
       Effect.zipRight(
         Stream.runForEach(content, (text) => onDisk(path, () => file.appendFile(text))),
         onDisk(path, async () => {
-          await file.sync()
+          await sync(file)
           await file.close()
           await publish(draft, path)
         }),

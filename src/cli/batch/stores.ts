@@ -20,6 +20,7 @@ import { defaultName } from "../../engine/Settings.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import type { Flags, Invocation } from "../parse.js"
+import { stopWithoutIt } from "./stopWithoutIt.js"
 
 export const outOf = (flags: Flags): string => flags.out ?? "out"
 export const ledgerOf = (flags: Flags): string => Path.join(outOf(flags), "ledger.db")
@@ -42,7 +43,10 @@ export const layer = (
 ): Layer.Layer<Ledger | Budget | Dispatcher | Database> => {
   const url = sharedUrlOf(flags)
   return url
-    ? Store.layerPostgres({ url, schedule: patience === "for ever" ? working : undefined })
+    ? Layer.provideMerge(
+        stopWithoutIt,
+        Store.layerPostgres({ url, schedule: patience === "for ever" ? working : undefined }),
+      )
     : Store.layerSqlite({ path: ledgerOf(flags) })
 }
 
