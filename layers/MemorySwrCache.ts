@@ -3,15 +3,16 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { SwrCache } from "../services/SwrCache.js"
 import { make } from "./cache/make.js"
-import type { OpenShelf, Saved } from "./cache/Shelf.js"
+import type { OpenStorage, Saved } from "./cache/Storage.js"
 
 export const layer: Layer.Layer<SwrCache> = Layer.sync(SwrCache, () => {
-  const shelves = new Map<string, Map<string, Saved>>()
+  const byName = new Map<string, Map<string, Saved>>()
 
-  const openShelf: OpenShelf = (name, capacity) => {
-    const values = shelves.get(name) ?? new Map<string, Saved>()
-    shelves.set(name, values)
+  const openStorage: OpenStorage = (name, capacity) => {
+    const values = byName.get(name) ?? new Map<string, Saved>()
+    byName.set(name, values)
     return {
+      inTransaction: Effect.succeed(false),
       read: (key) => Effect.sync(() => values.get(key)),
       write: (changes) =>
         Effect.sync(() => {
@@ -27,5 +28,5 @@ export const layer: Layer.Layer<SwrCache> = Layer.sync(SwrCache, () => {
     }
   }
 
-  return { make: (options) => make(options, openShelf) }
+  return { make: (options) => make(options, openStorage) }
 })

@@ -4,12 +4,12 @@ import * as Layer from "effect/Layer"
 import { Database } from "../services/Database.js"
 import { SwrCache } from "../services/SwrCache.js"
 import { make } from "./cache/make.js"
-import { sqlShelves } from "./cache/sqlShelves.js"
+import { sqlStorage } from "./cache/sqlStorage.js"
 
 export const layer: Layer.Layer<SwrCache, never, Database> = Layer.effect(
   SwrCache,
   Effect.map(Database, (database) => {
-    const openShelf = sqlShelves(database)
-    return { make: (options) => make(options, openShelf) }
+    const openStorage = sqlStorage(database)
+    return { make: (options) => make(options, openStorage) }
   }),
 )

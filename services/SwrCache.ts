@@ -11,6 +11,10 @@ export interface CacheOptions<A, E, R, Encoded> {
   readonly name: string
   /** Runs in the cache's own scope and context, so it outlives the caller that set it off. */
   readonly lookup: (key: string) => Effect.Effect<A, E, R>
+  /** How long a lookup may take before it is interrupted. Default: 10 minutes. */
+  readonly timeout?: Duration.DurationInput | undefined
+  /** The error that its callers then fail with. Default: they die with a `TimeoutException`. */
+  readonly onTimeout?: ((key: string) => E) | undefined
   /** How long a value is fresh. It may depend on the value. Default: for ever. */
   readonly ttl?: Duration.DurationInput | ((value: A) => Duration.DurationInput) | undefined
   /** How much longer it may be used while it is refreshed behind the caller. Default: not at all. */
@@ -21,7 +25,7 @@ export interface CacheOptions<A, E, R, Encoded> {
   readonly schema?: Schema.Schema<A, Encoded> | undefined
 }
 
-/** There is at most one lookup per key at a time. Interrupting a caller interrupts neither it nor other callers. */
+/** All callers of a key share one lookup. Interrupting a caller interrupts neither it nor other callers. */
 export interface Cache<A, E> {
   /** A fresh value at once; a stale one at once, with a refresh behind it; otherwise the lookup's result. */
   readonly get: (key: string) => Effect.Effect<A, E>
@@ -30,7 +34,7 @@ export interface Cache<A, E> {
    * so any number of callers that reject one value share one refresh.
    */
   readonly replace: (key: string, rejected: A) => Effect.Effect<A, E>
-  /** Forgets a value, saved copy included. */
+  /** Forgets a value, saved copy included. The next `get` does not wait for a lookup that has already begun. */
   readonly invalidate: (key: string) => Effect.Effect<void>
   /** Waits until every value so far is saved. Closing the scope does the same, and logs a failure as an error. */
   readonly flush: Effect.Effect<void, StoreError>

@@ -1,18 +1,19 @@
-/** Write-behind: changes are noted at once, written in groups, and kept until the shelf has taken them. */
+/** Write-behind: changes are noted at once, written in groups, and kept until the storage has taken them. */
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import { Line } from "../../base/Line.js"
 import { StoreError } from "../../services/Database.js"
-import type { Saved, Shelf } from "./Shelf.js"
+import type { Saved, Storage } from "./Storage.js"
 
 export interface Fetched<A> {
   readonly value: A
   readonly fetchedAt: number
 }
 
-export interface Saver<A> {
+export interface Saver<A> extends Pick<Storage, "inTransaction"> {
   /** A value that cannot be read, or no longer fits the schema, counts as missing. */
   readonly recall: (key: string) => Effect.Effect<Fetched<A> | undefined>
   /** `undefined` removes the saved copy. */
@@ -21,7 +22,12 @@ export interface Saver<A> {
 }
 
 /** For a cache without a schema. */
-export const none = <A>(): Saver<A> => ({ recall: () => Effect.succeed(undefined), note: () => {}, flush: Effect.void })
+export const none = <A>(): Saver<A> => ({
+  inTransaction: Effect.succeed(false),
+  recall: () => Effect.succeed(undefined),
+  note: () => {},
+  flush: Effect.void,
+})
 
 /** `Database` waits out an outage for ever, which neither a `get` nor a closing scope can afford. */
 const patiently = <A>(effect: Effect.Effect<A, StoreError>): Effect.Effect<A, StoreError> =>
@@ -33,7 +39,7 @@ const patiently = <A>(effect: Effect.Effect<A, StoreError>): Effect.Effect<A, St
 export const make = <A, Encoded>(
   name: string,
   schema: Schema.Schema<A, Encoded>,
-  shelf: Shelf,
+  storage: Storage,
   capacity: number,
 ): Effect.Effect<Saver<A>, never, Scope.Scope> =>
   Effect.gen(function* () {
@@ -42,7 +48,7 @@ export const make = <A, Encoded>(
     const changed = yield* Effect.makeLatch()
     const writer = new Line(1)
 
-    // The shelf would drop these anyway, and without this a long outage would fill the memory.
+    // The storage would drop these anyway, and without this a long outage would fill the memory.
     const shed = Effect.sync(() => {
       const values = [...unsaved].filter(([, fetched]) => fetched !== undefined)
       for (const [key] of values.slice(0, -capacity)) unsaved.delete(key)
@@ -55,7 +61,7 @@ export const make = <A, Encoded>(
       for (const [key, fetched] of group) {
         changes.set(key, undefined)
         if (fetched === undefined) continue
-        const encoded = yield* Effect.either(Schema.encode(json)(fetched.value))
+        const encoded = yield* Effect.either(Effect.sandbox(Effect.suspend(() => Schema.encode(json)(fetched.value))))
         if (Either.isRight(encoded)) {
           changes.set(key, { json: encoded.right, fetchedAt: fetched.fetchedAt })
         } else {
@@ -64,11 +70,14 @@ export const make = <A, Encoded>(
           group.delete(key)
         }
       }
-      if (changes.size > 0) yield* Effect.tapError(patiently(shelf.write(changes)), () => shed)
+      if (changes.size > 0) yield* Effect.tapError(patiently(storage.write(changes)), () => shed)
+      // What a transaction has written may be rolled back, so it is written again afterwards.
+      if (yield* storage.inTransaction) group.clear()
       for (const [key, fetched] of group) if (unsaved.get(key) === fetched) unsaved.delete(key)
       if (misfit) return yield* misfit
     })
-    const flush = writer.run(write)
+    const inTurn = writer.run(write)
+    const flush = Effect.flatMap(storage.inTransaction, (inside) => (inside ? write : inTurn))
 
     yield* Effect.addFinalizer(() =>
       Effect.catchAll(flush, (error) => Effect.logError(`The cache "${name}" was not saved: ${error.message}`)),
@@ -84,6 +93,7 @@ export const make = <A, Encoded>(
 
     return {
       flush,
+      inTransaction: storage.inTransaction,
       note: (key, fetched) => {
         unsaved.delete(key)
         unsaved.set(key, fetched)
@@ -92,9 +102,12 @@ export const make = <A, Encoded>(
       recall: (key) =>
         Effect.gen(function* () {
           if (unsaved.has(key)) return unsaved.get(key)
-          const saved = yield* patiently(shelf.read(key))
+          const saved = yield* patiently(storage.read(key))
           return saved && { value: yield* Schema.decode(json)(saved.json), fetchedAt: saved.fetchedAt }
         }).pipe(
+          Effect.catchAllDefect((defect) =>
+            Effect.as(Effect.logWarning(`The cache "${name}" cannot decode "${key}"`, Cause.die(defect)), undefined),
+          ),
           Effect.catchTags({
             ParseError: () => Effect.succeed(undefined),
             StoreError: (error) =>

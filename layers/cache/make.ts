@@ -1,16 +1,16 @@
 /** What both layers share: which value a caller gets, and when one is looked up. */
-import type { IllegalArgumentException } from "effect/Cause"
-import * as Deferred from "effect/Deferred"
+import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import type * as Scope from "effect/Scope"
 import * as Check from "../../base/check.js"
 import { setBackOf } from "../../base/setBack.js"
+import * as Delay from "../../patterns/Delay.js"
 import type { Cache, CacheOptions } from "../../services/SwrCache.js"
 import * as Flights from "./Flights.js"
 import * as Saver from "./Saver.js"
-import type { OpenShelf } from "./Shelf.js"
+import type { OpenStorage } from "./Storage.js"
 
 interface Entry<A> {
   readonly value: A
@@ -32,18 +32,19 @@ const lifetime = <A>(ttl: Duration.DurationInput | ((value: A) => Duration.Durat
 
 export const make = <A, E, R, Encoded>(
   options: CacheOptions<A, E, R, Encoded>,
-  openShelf: OpenShelf,
-): Effect.Effect<Cache<A, E>, IllegalArgumentException, R | Scope.Scope> =>
+  openStorage: OpenStorage,
+): Effect.Effect<Cache<A, E>, Cause.IllegalArgumentException, R | Scope.Scope> =>
   Effect.gen(function* () {
-    const { name, schema } = options
+    const { name, onTimeout, schema } = options
     const ttl: (value: A) => number = yield* lifetime(options.ttl ?? Infinity)
     const stale = yield* Check.millis("stale", options.stale ?? 0)
     const capacity = yield* Check.whole("capacity", options.capacity ?? 1000)
+    const timeout = yield* Check.positiveMillis("timeout", options.timeout ?? "10 minutes")
     const clock = yield* Effect.clock
     const setBack = setBackOf(clock)
     /** The entries' time, which goes on when the clock is set back. */
     const time = (): number => setBack() + clock.unsafeCurrentTimeMillis()
-    const saver = schema ? yield* Saver.make(name, schema, openShelf(name, capacity), capacity) : Saver.none<A>()
+    const saver = schema ? yield* Saver.make(name, schema, openStorage(name, capacity), capacity) : Saver.none<A>()
     /** In order of use, the least recent first. */
     const entries = new Map<string, Entry<A>>()
 
@@ -57,31 +58,58 @@ export const make = <A, E, R, Encoded>(
       touch(key, { value, refreshAt, usableUntil: refreshAt + stale })
     }
 
+    const restore = (key: string, saved: Saver.Fetched<A> | undefined): void => {
+      if (saved === undefined || entries.has(key)) return
+      // One from the future was saved before the clock was set back, and its age is unknown.
+      if (saved.fetchedAt < clock.unsafeCurrentTimeMillis() + skew || ttl(saved.value) === Infinity) keep(key, saved)
+    }
     const recalls = yield* Flights.make((key, flight) =>
-      Effect.map(saver.recall(key), (fetched) => {
-        // One from the future was saved before the clock was set back, and its age is unknown.
-        const isDated =
-          fetched && (fetched.fetchedAt < clock.unsafeCurrentTimeMillis() + skew || ttl(fetched.value) === Infinity)
-        if (isDated && !flight.outdated && !entries.has(key)) keep(key, fetched)
+      Effect.map(saver.recall(key), (saved) => {
+        if (!flight.outdated) restore(key, saved)
       }),
     )
-    const lookups = yield* Flights.make((key, flight) =>
-      options.lookup(key).pipe(
+    let forgotten = 0
+    /** The shared read could wait for the caller's own transaction to end. */
+    const recallAlone = (key: string): Effect.Effect<void> =>
+      Effect.gen(function* () {
+        const before = forgotten
+        const fetched = yield* saver.recall(key)
+        if (forgotten !== before) return yield* recallAlone(key)
+        restore(key, fetched)
+      })
+    const recall = (key: string): Effect.Effect<void> =>
+      Effect.flatMap(saver.inTransaction, (inside) => (inside ? recallAlone(key) : recalls.join(key)))
+
+    const timedOut = (key: string): Effect.Effect<never, E> => {
+      const message = `The cache "${name}" gave up looking up "${key}" after ${Duration.format(timeout)}`
+      return onTimeout ? Effect.fail(onTimeout(key)) : Effect.die(new Cause.TimeoutException(message))
+    }
+    const onFailure = (key: string, { waiters }: Flights.Flight, cause: Cause.Cause<E>): Effect.Effect<void> => {
+      const now = time()
+      const entry = entries.get(key)
+      if (entry && now < entry.usableUntil) {
+        entry.refreshAt = now + pauseAfterFailure
+        return Effect.logWarning(`The cache "${name}" could not refresh "${key}", and keeps the old value`, cause)
+      }
+      const unheard = waiters === 0 && Cause.isDie(cause)
+      return unheard ? Effect.logError(`The cache "${name}" could not look up "${key}"`, cause) : Effect.void
+    }
+    const lookUp = (key: string, flight: Flights.Flight): Effect.Effect<A, E, R> =>
+      Effect.suspend(() => options.lookup(key)).pipe(
         Effect.tap((value) => {
           if (flight.outdated) return
           const fetched = { value, fetchedAt: clock.unsafeCurrentTimeMillis() }
           keep(key, fetched)
           saver.note(key, fetched)
         }),
-        Effect.tapErrorCause((cause) => {
-          const now = time()
-          const entry = entries.get(key)
-          if (entry === undefined || now >= entry.usableUntil) return Effect.void
-          entry.refreshAt = now + pauseAfterFailure
-          return Effect.logWarning(`The cache "${name}" could not refresh "${key}", and keeps the old value`, cause)
-        }),
-      ),
-    )
+        Effect.tapErrorCause((cause) => onFailure(key, flight, cause)),
+      )
+    const expiry = (key: string, flight: Flights.Flight): Effect.Effect<never, E> =>
+      Delay.sleep(timeout).pipe(
+        Effect.flatMap(() => timedOut(key)),
+        Effect.tapErrorCause((cause) => onFailure(key, flight, cause)),
+      )
+    const lookups = yield* Flights.make(lookUp, timeout === Infinity ? undefined : expiry)
 
     const fromMemory = (key: string): Effect.Effect<A, E> =>
       Effect.suspend(() => {
@@ -89,14 +117,14 @@ export const make = <A, E, R, Encoded>(
         const entry = entries.get(key)
         if (entry && now < entry.usableUntil) {
           touch(key, entry)
-          if (now >= entry.refreshAt) lookups.join(key)
+          if (now >= entry.refreshAt) lookups.launch(key)
           return Effect.succeed(entry.value)
         }
-        const { outdated, result } = lookups.join(key)
-        return outdated ? Effect.zipRight(Effect.exit(Deferred.await(result)), fromMemory(key)) : Deferred.await(result)
+        return lookups.join(key)
       })
 
     const forget = (key: string): void => {
+      forgotten++
       entries.delete(key)
       recalls.outdate(key)
       saver.note(key, undefined)
@@ -108,7 +136,7 @@ export const make = <A, E, R, Encoded>(
         Effect.suspend(() =>
           schema === undefined || entries.has(key) || lookups.has(key)
             ? fromMemory(key)
-            : Effect.zipRight(Deferred.await(recalls.join(key).result), fromMemory(key)),
+            : Effect.zipRight(recall(key), fromMemory(key)),
         ),
       replace: (key, rejected) =>
         Effect.suspend(() => {

@@ -8,7 +8,7 @@ import * as FiberRef from "effect/FiberRef"
 import * as Schema from "effect/Schema"
 import * as TestClock from "effect/TestClock"
 import { make } from "../../layers/cache/make.js"
-import type { Saved, Shelf } from "../../layers/cache/Shelf.js"
+import type { Saved, Storage } from "../../layers/cache/Storage.js"
 import { StoreError } from "../../services/Database.js"
 import { currentLane, type Lane, onLane } from "../../services/Lane.js"
 import type { CacheOptions } from "../../services/SwrCache.js"
@@ -38,11 +38,12 @@ const open = (options: Options = {}) =>
     return { cache, source }
   }).pipe(Effect.provide(MemorySwrCache.layer))
 
-/** A cache over a shelf whose every read and write takes a second. */
-const makeShelf = () => {
+/** A cache over a storage whose every read and write takes a second. */
+const makeStorage = () => {
   const state = { values: new Map<string, Saved>(), writes: 0, fault: Effect.void as Effect.Effect<void, StoreError> }
   const slowly = <A>(run: () => A) => Effect.suspend(() => Effect.map(Effect.delay(state.fault, 1000), run))
-  const shelf: Shelf = {
+  const storage: Storage = {
+    inTransaction: Effect.succeed(false),
     read: (key) => Effect.suspend(() => ((saved) => slowly(() => saved))(state.values.get(key))),
     write: (changes) =>
       slowly(() => {
@@ -54,7 +55,7 @@ const makeShelf = () => {
   return {
     state,
     saved: () => [...state.values.values()].map(({ json }) => JSON.parse(json) as string),
-    open: (options: Options = {}) => make({ name: "test", lookup, schema: Schema.String, ...options }, () => shelf),
+    open: (options: Options = {}) => make({ name: "test", lookup, schema: Schema.String, ...options }, () => storage),
   }
 }
 const full = new StoreError({ reason: "Full", message: "the disk is full" })
@@ -146,14 +147,80 @@ it.scoped("refreshes once for all who reject one value, early or late", () =>
   }),
 )
 
-it.scoped("does not keep what a lookup from before an invalidation gives, and does not overlap it", () =>
+it.scoped("does not keep what a lookup from before an invalidation gives, and does not wait for it", () =>
   Effect.gen(function* () {
     const { cache } = yield* open()
     const early = yield* Effect.fork(cache.get("a"))
     yield* Effect.zipRight(TestClock.adjust(50), cache.invalidate("a"))
-    expect(yield* during(150, Effect.zip(cache.get("a"), now))).toEqual(["a2", 200])
+    expect(yield* during(150, Effect.zip(cache.get("a"), now))).toEqual(["a2", 150])
     expect(yield* Fiber.join(early)).toBe("a1")
   }),
+)
+
+it.scoped("frees a key whose lookup hangs, and those who wait for it, once it is invalidated", () =>
+  Effect.gen(function* () {
+    const diary = new Diary()
+    const lookups = [diary.work("hung", Infinity), Effect.succeed("new")]
+    const { cache } = yield* open({ lookup: () => lookups.shift()! })
+    const early = yield* Effect.fork(cache.get("a"))
+    yield* Effect.zipRight(TestClock.adjust(50), cache.invalidate("a"))
+    expect([yield* cache.get("a"), yield* Fiber.join(early)]).toEqual(["new", "new"])
+    yield* settle
+    expect(diary.lines).toEqual(["0 hung started", "50 hung cleaned up"])
+  }),
+)
+
+it.scoped("gives a lookup a time limit, and looks up again afterwards", () =>
+  Effect.gen(function* () {
+    const lookups = [Effect.uninterruptible(Effect.as(Effect.sleep(5000), "late")), Effect.succeed("new")]
+    const { cache } = yield* open({
+      lookup: () => lookups.shift()!,
+      timeout: 1000,
+      onTimeout: (key) => `${key} is slow`,
+    })
+    expect(yield* during(1000, many(Effect.flip(cache.get("a"))))).toEqual(["a is slow"])
+    expect(yield* cache.get("a")).toBe("new")
+    yield* TestClock.adjust(5000)
+    expect(yield* cache.get("a")).toBe("new")
+
+    const plain = yield* open({ lookup: () => Effect.never })
+    const message = yield* during(
+      "10 minutes",
+      Effect.catchAllDefect(plain.cache.get("a"), (defect) => Effect.succeed(String(defect))),
+    )
+    expect(message).toBe('TimeoutException: The cache "test" gave up looking up "a" after 10m')
+  }),
+)
+
+it.scoped("logs the defect of a lookup only if its callers have left", () => {
+  const diary = new Diary()
+  return Effect.gen(function* () {
+    const lookup = (key: string) => {
+      if (key === "at once") throw new Error("bug")
+      return Effect.delay(Effect.die("bug"), 100)
+    }
+    const { cache } = yield* open({ lookup })
+    expect(Exit.isFailure(yield* Effect.exit(cache.get("at once")))).toBe(true)
+    expect(yield* during(100, Effect.exit(cache.get("awaited")))).toEqual(Exit.die("bug"))
+    yield* during(100, Effect.timeoutOption(cache.get("left"), 50))
+    expect(diary.lines).toEqual(['ERROR The cache "test" could not look up "left"'])
+  }).pipe(Effect.provide(diary.logger))
+})
+
+it.scoped("goes on saving and reading when its schema throws", () =>
+  Effect.gen(function* () {
+    const storage = makeStorage()
+    const onlyB = (text: string) => {
+      if (!text.startsWith("b")) throw new Error("bug")
+      return text
+    }
+    storage.state.values.set("a", { json: '"old"', fetchedAt: 0 })
+    const schema = Schema.transform(Schema.String, Schema.String, { decode: onlyB, encode: onlyB })
+    const cache = yield* storage.open({ schema })
+    expect(yield* during(9000, Effect.forEach([..."ab"], cache.get))).toEqual(["a1", "b2"])
+    expect(storage.saved()).toEqual(["b2"])
+    yield* during(2000, Effect.zipRight(cache.invalidate("a"), cache.flush))
+  }).pipe(Effect.provide(new Diary().logger)),
 )
 
 it.effect("interrupts lookups and their waiters when the scope closes", () =>
@@ -173,38 +240,38 @@ it.effect("interrupts lookups and their waiters when the scope closes", () =>
 
 it.effect("returns before the save, saves in groups, and flushes on close", () =>
   Effect.gen(function* () {
-    const shelf = makeShelf()
-    const use = Effect.flatMap(shelf.open(), (cache) =>
+    const storage = makeStorage()
+    const use = Effect.flatMap(storage.open(), (cache) =>
       Effect.forEach([..."abc"], (key, n) => Effect.delay(cache.get(key), n * 10), { concurrency: 3 }).pipe(
         Effect.zipRight(now),
       ),
     )
     expect(yield* during(9000, Effect.zip(Effect.scoped(use), now))).toEqual([1120, 2120])
-    expect([shelf.saved(), shelf.state.writes]).toEqual([["a1", "b2", "c3"], 1])
+    expect([storage.saved(), storage.state.writes]).toEqual([["a1", "b2", "c3"], 1])
   }),
 )
 
 it.scoped("reports a failed save, and makes up for it as far as its capacity goes", () => {
   const diary = new Diary()
   return Effect.gen(function* () {
-    const shelf = makeShelf()
-    const cache = yield* shelf.open({ capacity: 2 })
-    shelf.state.fault = full
+    const storage = makeStorage()
+    const cache = yield* storage.open({ capacity: 2 })
+    storage.state.fault = full
     yield* during(9000, Effect.forEach([..."abc"], cache.get))
     expect(yield* during(1000, Effect.flip(cache.flush))).toBe(full)
     expect(diary.lines).toContain('WARN The cache "test" is not saved yet: the disk is full')
-    shelf.state.fault = Effect.void
+    storage.state.fault = Effect.void
     yield* during(1000, cache.flush)
-    expect(shelf.saved()).toEqual(["b2", "c3"])
+    expect(storage.saved()).toEqual(["b2", "c3"])
   }).pipe(Effect.provide(diary.logger))
 })
 
 it.effect("outlasts a store that never answers: a value comes, the scope closes, and the loss is logged", () => {
   const diary = new Diary()
   return Effect.gen(function* () {
-    const shelf = makeShelf()
-    shelf.state.fault = Effect.never
-    const use = Effect.scoped(Effect.flatMap(shelf.open(), (cache) => Effect.zip(cache.get("a"), now)))
+    const storage = makeStorage()
+    storage.state.fault = Effect.never
+    const use = Effect.scoped(Effect.flatMap(storage.open(), (cache) => Effect.zip(cache.get("a"), now)))
     expect(yield* during("1 minute", Effect.zip(use, now))).toEqual([["a1", 10_100], 20_100])
     expect(diary.lines).toEqual([
       'WARN The cache "test" cannot be read: the store did not answer within 10 seconds',
@@ -215,20 +282,20 @@ it.effect("outlasts a store that never answers: a value comes, the scope closes,
 
 it.scoped("saves the others when one value does not fit the schema, and does not show that value", () =>
   Effect.gen(function* () {
-    const shelf = makeShelf()
-    const cache = yield* shelf.open({ schema: Schema.String.pipe(Schema.startsWith("b")) })
+    const storage = makeStorage()
+    const cache = yield* storage.open({ schema: Schema.String.pipe(Schema.startsWith("b")) })
     yield* during(9000, Effect.forEach([..."ab"], cache.get))
     expect(yield* during(1000, refusal(cache.flush))).toBe('the value of "a" does not fit the schema')
-    expect(shelf.saved()).toEqual(["b2"])
+    expect(storage.saved()).toEqual(["b2"])
     yield* during(2000, Effect.zipRight(cache.invalidate("a"), cache.flush))
   }).pipe(Effect.provide(new Diary().logger)),
 )
 
 it.scoped("does not bring back a saved value that is rejected while it is being read", () =>
   Effect.gen(function* () {
-    const shelf = makeShelf()
-    shelf.state.values.set("a", { json: '"old"', fetchedAt: 0 })
-    const cache = yield* shelf.open()
+    const storage = makeStorage()
+    storage.state.values.set("a", { json: '"old"', fetchedAt: 0 })
+    const cache = yield* storage.open()
     const both = Effect.all([cache.get("a"), Effect.delay(cache.replace("a", "old"), 950)], { concurrency: 2 })
     expect(yield* during(5000, both)).toEqual(["a1", "a1"])
   }),
@@ -237,6 +304,7 @@ it.scoped("does not bring back a saved value that is rejected while it is being 
 it.scoped.each<[string, Options]>([
   ["ttl", { ttl: -1 }],
   ["stale", { stale: NaN }],
+  ["timeout", { timeout: 0 }],
   ["capacity", { capacity: 0 }],
 ])("refuses a senseless option by name: %j", ([name, options]) =>
   Effect.map(refusal(open(options)), (message) => expect(message).toMatch(new RegExp(`^${name} must be`))),
@@ -245,22 +313,25 @@ it.scoped.each<[string, Options]>([
 survivesInterruption(({ load, work }) =>
   Effect.gen(function* () {
     let count = 0
+    let invalidations = 0
     let saved: Saved | undefined
-    const shelf: Shelf = {
+    const storage: Storage = {
+      inTransaction: Effect.succeed(false),
       read: () => Effect.map(Effect.sleep(3), () => saved),
       write: (changes) => Effect.map(Effect.sleep(4), () => void (saved = changes.get("a"))),
     }
     const lookup = () => Effect.map(work, () => ++count)
-    const cache = yield* make({ name: "test", lookup, ttl: 8, stale: 8, schema: Schema.Number }, () => shelf)
+    const cache = yield* make({ name: "test", lookup, ttl: 8, stale: 8, schema: Schema.Number }, () => storage)
     const get = cache.get("a")
-    const calls = [get, get, Effect.flatMap(get, (n) => cache.replace("a", n)), cache.flush, cache.invalidate("a")]
+    const invalidate = Effect.suspend(() => (invalidations++, cache.invalidate("a")))
+    const calls = [get, get, Effect.flatMap(get, (n) => cache.replace("a", n)), cache.flush, invalidate]
     return {
       call: (index) => calls[index % calls.length]!,
       check: Effect.gen(function* () {
-        const value = yield* Effect.option(Effect.zipLeft(Effect.zipRight(cache.invalidate("a"), get), cache.flush))
+        const value = yield* Effect.option(Effect.zipLeft(Effect.zipRight(invalidate, get), cache.flush))
         if (value._tag === "Some") expect(saved?.json).toBe(String(value.value))
       }),
-      checkClosed: Effect.sync(() => expect(load.most).toBeLessThanOrEqual(1)),
+      checkClosed: Effect.sync(() => expect(load.most).toBeLessThanOrEqual(1 + invalidations)),
     }
   }),
 )

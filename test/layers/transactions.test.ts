@@ -1,10 +1,11 @@
 import { expect, it } from "@effect/vitest"
-import { Batch, Database, Ledger, StoreError } from "bide"
-import { SqliteDatabase, Store } from "bide/layers"
+import { Batch, Database, Ledger, StoreError, SwrCache } from "bide"
+import { SqliteDatabase, SqlSwrCache, Store } from "bide/layers"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Layer from "effect/Layer"
+import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { setTimeout } from "node:timers/promises"
 import { make } from "../../layers/database/make.js"
@@ -111,4 +112,18 @@ it.scoped("keeps two stores of one app separate, and builds each once", () =>
     expect([yield* Effect.provide(queued, first), yield* Effect.provide(queued, second)]).toEqual([2, 0])
     expect(Context.get(again, Ledger)).toBe(Context.get(first, Ledger))
   }),
+)
+
+it.scoped("reads and saves a cache inside a transaction without waiting for its end, and outlasts a rollback", () =>
+  Effect.gen(function* () {
+    const sql = yield* (yield* Database).client
+    const open = (answer) =>
+      Effect.flatMap(SwrCache, ({ make }) =>
+        make({ name: "test", schema: Schema.String, lookup: () => Effect.succeed(answer) }),
+      )
+    const [first, second] = [yield* open("first"), yield* open("second")]
+    expect(yield* rollingBack(sql, Effect.zipRight(first.get("a"), first.flush))).toBe("undo")
+    yield* first.flush
+    expect(yield* sql.withTransaction(Effect.all([second.get("a"), second.get("b")]))).toEqual(["first", "second"])
+  }).pipe(Effect.scoped, Effect.provide(Layer.provideMerge(SqlSwrCache.layer, store))),
 )

@@ -4,7 +4,8 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Database, Migration, StoreError } from "../../services/Database.js"
 import { jsonRows } from "../database/jsonRows.js"
-import type { OpenShelf } from "./Shelf.js"
+import { inTransaction } from "../database/transactions.js"
+import type { OpenStorage } from "./Storage.js"
 
 /** The cache's format. Add to the end, and never change a released entry. */
 const migrations: ReadonlyArray<Migration> = [
@@ -27,16 +28,22 @@ const keyRows = jsonRows({ key: "TEXT" })
 /** A key may be any string, while PostgreSQL's text takes neither NUL nor half a surrogate pair. */
 const escaped = (key: string): string => JSON.stringify(key).slice(1, -1)
 
-export const sqlShelves = (database: Context.Tag.Service<Database>): OpenShelf => {
-  // Not `Effect.cached`, which would remember a failure or an interruption as well.
+export const sqlStorage = (database: Context.Tag.Service<Database>): OpenStorage => {
+  // Not `Effect.cached`, which would remember a failure or an interruption as well. A transaction may be rolled back.
   let migrated = false
   const migrate = Effect.suspend(() =>
-    migrated ? Effect.void : Effect.tap(database.migrate("cache", migrations), () => (migrated = true)),
+    migrated
+      ? Effect.void
+      : Effect.tap(database.migrate("cache", migrations), () =>
+          Effect.map(inTransaction, (inside) => (migrated ||= !inside)),
+        ),
   )
   const use = <A>(run: (sql: SqlClient) => Effect.Effect<A, SqlError>): Effect.Effect<A, StoreError> =>
     Effect.zipRight(migrate, database.use(run))
 
   return (name, capacity) => ({
+    inTransaction,
+
     read: (key) =>
       use(
         (sql) => sql<{ json: string; fetched_at: number | string }>`

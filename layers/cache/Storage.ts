@@ -8,10 +8,12 @@ export interface Saved {
 }
 
 /** Where one cache's values outlive it. This is all that the layers of `SwrCache` differ in. */
-export interface Shelf {
+export interface Storage {
+  /** Whether this fiber is in a transaction, whose end other fibers may have to wait for before they get an answer. */
+  readonly inTransaction: Effect.Effect<boolean>
   readonly read: (key: string) => Effect.Effect<Saved | undefined, StoreError>
   /** `undefined` removes a key. Values beyond the cache's capacity are removed too, oldest first. Safe to repeat. */
   readonly write: (changes: ReadonlyMap<string, Saved | undefined>) => Effect.Effect<void, StoreError>
 }
 
-export type OpenShelf = (name: string, capacity: number) => Shelf
+export type OpenStorage = (name: string, capacity: number) => Storage
