@@ -10,8 +10,9 @@ import { setBackOf } from "../base/setBack.js"
 import { Database, type StoreError } from "../services/Database.js"
 import { Dispatcher, type Task, type TaskQueue } from "../services/Dispatcher.js"
 import { connect, type Connection } from "./bull/connect.js"
-import { idOf, toData } from "./bull/job.js"
+import { idOf, storable, toData } from "./bull/job.js"
 import { serve } from "./bull/serve.js"
+import { guarded } from "./dispatch/guarded.js"
 
 export interface Options {
   /** The same as the `Database`'s. BullMQ keeps its tables in the schema `bullmq`. */
@@ -43,7 +44,7 @@ const open = <Memo>(
         .map(({ due, key, memo }) => ({
           name: "step",
           data: toData(key, memo),
-          opts: { jobId: idOf(key), timestamp, delay: Math.max(0, Math.ceil(due - timestamp)) },
+          opts: { jobId: idOf(key), timestamp, delay: Math.max(0, storable(due) - timestamp) },
         }))
       if (jobs.length >= bulk) await queue.addBulk(jobs)
       else for (const { data, name, opts } of jobs) await queue.add(name, data, opts)
@@ -82,7 +83,8 @@ export const layer = ({ lease = "12 seconds", url }: Options): Layer.Layer<Dispa
             // This waits for the database to be ready. Ledgers in different schemas must not share a queue.
             const [row] = yield* database.use((sql) => sql<{ schema: string }>`SELECT current_schema() AS schema`)
             const qualified = ["bide", row!.schema, name].map(encodeURIComponent).join("/")
-            return yield* open<Memo>(yield* connection, qualified, Math.ceil(Duration.toMillis(lease)))
+            const queue = yield* open<Memo>(yield* connection, qualified, Math.ceil(Duration.toMillis(lease)))
+            return yield* guarded(name, queue)
           }),
       }
     }),

@@ -15,7 +15,10 @@ export interface Task<Memo> extends Next<Memo> {
 }
 
 export interface TaskQueue<Memo> {
-  /** Adds tasks. One whose key is already waiting or running is dropped, so adding again is harmless. */
+  /**
+   * Adds tasks. One whose key is already waiting or running is dropped, so adding again is harmless. Fails, and adds
+   * none, if a `due` is no number or the queue's scope has closed.
+   */
   readonly add: (tasks: ReadonlyArray<Task<Memo>>) => Effect.Effect<void, StoreError>
   /**
    * Calls `step` for each task when it is due, earliest first and never twice at once for one key. A step gives the
@@ -29,9 +32,12 @@ export interface TaskQueue<Memo> {
 }
 
 export interface Serving<E> {
-  /** Starts no further step, and waits for those in progress. */
+  /** Starts no further step, and waits for those in progress. A step must not call it, since it would wait for itself. */
   readonly drain: Effect.Effect<void, E>
-  /** Fails with the first failure of a step, which interrupts the others and ends the serving. */
+  /**
+   * Fails with the first failure of a step, which interrupts the others and ends the serving. Their tasks stay in the
+   * queue. A failure for which neither this nor `drain` is waiting is logged.
+   */
   readonly failure: Effect.Effect<never, E>
 }
 
@@ -39,7 +45,10 @@ export interface Serving<E> {
 export class Dispatcher extends Context.Tag("bide/Dispatcher")<
   Dispatcher,
   {
-    /** The queue of that name. A shared dispatcher keeps its tasks after the scope has closed; a local one does not. */
+    /**
+     * The one queue of that name, however often it is opened. A shared dispatcher keeps its tasks after the last scope
+     * has closed; a local one does not.
+     */
     readonly open: <Memo>(name: string) => Effect.Effect<TaskQueue<Memo>, StoreError, Scope.Scope>
   }
 >() {}

@@ -9,3 +9,6 @@ export const fromData = <Memo>(data: string): { readonly key: string; readonly m
 
 /** BullMQ drops a job whose id it has already. It refuses ids that are numbers or hold a colon, as keys may. */
 export const idOf = (key: string): string => `k${createHash("sha256").update(key).digest("base64url").slice(0, 27)}`
+
+/** A due time as a whole number that BullMQ's columns hold. The latest is in the year 3084. */
+export const storable = (due: number): number => Math.min(Math.max(0, Math.ceil(due)), 2 ** 45)

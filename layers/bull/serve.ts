@@ -11,7 +11,7 @@ import type * as Scope from "effect/Scope"
 import type { StoreError } from "../../services/Database.js"
 import type { Next, Serving } from "../../services/Dispatcher.js"
 import type { Connection } from "./connect.js"
-import { fromData, toData } from "./job.js"
+import { fromData, storable, toData } from "./job.js"
 
 export interface Terms {
   readonly name: string
@@ -53,7 +53,7 @@ export const serve = <Memo, E, R>(
       try {
         const data = toData(key, next.value.memo)
         if (data !== job.data) await job.updateData(data)
-        await job.moveToDelayed(Math.ceil(next.value.due), token)
+        await job.moveToDelayed(storable(next.value.due), token)
       } catch {
         // The lease is lost, so the task is another worker's now.
       }

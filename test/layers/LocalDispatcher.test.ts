@@ -50,3 +50,16 @@ it.scoped("keeps one timer for any number of tasks, however far off they are", (
     yield* Effect.repeat(Effect.yieldNow(), { until: () => steps === 5000 })
   }),
 )
+
+it.scoped("forgets a queue when the last scope that has it open closes", () =>
+  Effect.gen(function* () {
+    const { open } = yield* Dispatcher
+    yield* Effect.scoped(Effect.flatMap(open("queue"), ({ add }) => add([{ key: "old", due: 0, memo: null }])))
+    const queue = yield* open("queue")
+    const keys: Array<string> = []
+    yield* queue.add([{ key: "new", due: 0, memo: null }])
+    yield* queue.serve((key) => Effect.sync(() => (keys.push(key), Option.none())), { concurrency: 2 })
+    yield* TestClock.adjust(1)
+    expect(keys).toEqual(["new"])
+  }).pipe(Effect.provide(LocalDispatcher.layer)),
+)

@@ -1,10 +1,12 @@
+import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
+import * as Logger from "effect/Logger"
 import * as Option from "effect/Option"
 import * as Queue from "effect/Queue"
-import { deepStrictEqual as equal, ok } from "node:assert"
+import { deepStrictEqual as equal, match, ok } from "node:assert"
 import { Dispatcher, type Task, type TaskQueue } from "../../../services/Dispatcher.js"
 import { type Case, casesOf } from "./Case.js"
 
@@ -112,6 +114,61 @@ export const dispatcher: ReadonlyArray<Case<Dispatcher>> = [
     }),
   ),
 
+  queueCase("is one queue however often it is opened, and shares its tasks among servings", (queue, name) =>
+    Effect.gen(function* () {
+      yield* Effect.scoped(Effect.flatMap(open(name), (again) => again.add([task("a", "first")])))
+      yield* queue.add([task("a", "second")])
+      const one = yield* watch(queue, 1, () => Effect.never)
+      equal((yield* one.next(1))[0]!.memo, "first")
+      const other = yield* watch(yield* open(name), 2)
+      yield* queue.add([task("a", "third"), task("b")])
+      equal(keysOf(yield* other.next(1)), ["b"])
+      yield* other.noMore
+    }),
+  ),
+
+  queueCase("refuses a due time that is no number, and takes one that never comes", (queue) =>
+    Effect.gen(function* () {
+      const served = yield* watch(queue, 1)
+      match((yield* Effect.flip(queue.add([task("good"), task("bad", null, NaN)]))).message, /"bad".*NaN/)
+      yield* queue.add([task("never", null, Infinity), task("at once", null, -Infinity)])
+      equal(keysOf(yield* served.next(1)), ["at once"])
+      yield* served.noMore
+    }),
+  ),
+
+  queueCase("refuses a concurrency of nothing, and a caller who comes after its scope has closed", (queue, name) =>
+    Effect.gen(function* () {
+      match((yield* Effect.flip(watch(queue, 0))).message, /concurrency/)
+      const closed = yield* Effect.scoped(open(name))
+      match((yield* Effect.flip(closed.add([task("a")]))).message, /closed/)
+      match((yield* Effect.flip(watch(closed, 1))).message, /closed/)
+    }),
+  ),
+
+  ...Object.entries<(key: string) => Effect.Effect<Option.Option<Task<unknown>>, string>>({
+    fails: () => Effect.fail("boom"),
+    throws: () => {
+      throw new Error("boom")
+    },
+    "interrupts itself": () => Effect.interrupt,
+    "gives a due time that is no number": (key) => Effect.succeedSome(task(key, null, NaN)),
+  }).map(([how, step]) =>
+    queueCase(`logs a step that ${how} if nobody is waiting, and keeps its task`, (queue) =>
+      Effect.gen(function* () {
+        const logged = yield* Deferred.make<Cause.Cause<unknown>>()
+        const logger = Logger.make(({ cause }) => Deferred.unsafeDone(logged, Effect.succeed(cause)))
+        yield* queue.add([task("a", "memo")])
+        const served = yield* watch(queue, 1, ({ key }) => step(key)).pipe(
+          Effect.provide(Logger.replace(Logger.defaultLogger, logger)),
+        )
+        const failure = Cause.squash(yield* logged)
+        equal(String(Cause.squash(yield* Effect.flip(Effect.sandbox(served.failure)))), String(failure))
+        equal((yield* (yield* watch(queue, 1)).next(1))[0]!.memo, "memo")
+      }),
+    ),
+  ),
+
   queueCase("keeps queues apart", (queue, name) =>
     Effect.gen(function* () {
       yield* (yield* open(`${name} too`)).add([task("a", "theirs")])
@@ -169,13 +226,14 @@ export const dispatcher: ReadonlyArray<Case<Dispatcher>> = [
       const inside = yield* Deferred.make<void>()
       const interrupted = yield* Deferred.make<void>()
       const bystander = Effect.zipRight(Deferred.succeed(inside, undefined), Effect.never)
-      yield* queue.add([task("bystander"), task("bad")])
       const served = yield* watch(queue, 2, ({ key }) =>
         key === "bad"
           ? Effect.zipRight(inside, Effect.fail("boom"))
           : Effect.onInterrupt(bystander, () => Deferred.succeed(interrupted, undefined)),
       )
-      equal(yield* Effect.flip(served.failure), "boom")
+      const failure = yield* Effect.fork(Effect.flip(served.failure))
+      yield* queue.add([task("bystander"), task("bad")])
+      equal(yield* Fiber.join(failure), "boom")
       yield* interrupted
       equal(yield* Effect.flip(served.drain), "boom")
       yield* served.next(2)

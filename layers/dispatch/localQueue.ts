@@ -1,0 +1,116 @@
+/** A heap of due times behind one timer for each serving. The "timers" benchmark measures it. */
+import type * as Cause from "effect/Cause"
+import type { Clock } from "effect/Clock"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as FiberHandle from "effect/FiberHandle"
+import * as Option from "effect/Option"
+import { Heap } from "../../base/Heap.js"
+import { setBackOf } from "../../base/setBack.js"
+import * as Delay from "../../patterns/Delay.js"
+import * as TaskGroup from "../../patterns/TaskGroup.js"
+import type { Next, TaskQueue } from "../../services/Dispatcher.js"
+
+export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
+  const setBack = setBackOf(clock)
+  /** The heap's time, which goes on when the clock is set back. */
+  const now = (): number => setBack() + clock.unsafeCurrentTimeMillis()
+  const heap = new Heap<string>()
+  /** Every task that is waiting or running. */
+  const memos = new Map<string, Memo>()
+  const servings = new Set<Effect.Latch>()
+
+  const push = (due: number, key: string): void => {
+    if (due < heap.earliest) for (const changed of servings) changed.unsafeOpen()
+    heap.push(due, key)
+  }
+  const schedule = (key: string, { due, memo }: Next<Memo>): void => {
+    memos.set(key, memo)
+    push(due + setBack(), key)
+  }
+
+  return {
+    add: (tasks) =>
+      Effect.sync(() => {
+        for (const task of tasks) if (!memos.has(task.key)) schedule(task.key, task)
+      }),
+
+    serve: <E, R>(
+      step: (key: string, memo: Memo) => Effect.Effect<Option.Option<Next<Memo>>, E, R>,
+      { concurrency }: { readonly concurrency: number },
+    ) =>
+      Effect.gen(function* () {
+        const failure = yield* Deferred.make<never, E>()
+        const changed = yield* Effect.makeLatch()
+        const running = new Set<string>()
+        const handBack = Effect.sync(() => {
+          servings.delete(changed)
+          for (const key of running) push(0, key)
+          running.clear()
+        })
+        yield* Effect.addFinalizer(() => handBack)
+        servings.add(changed)
+        const runners = yield* TaskGroup.make()
+        let open = true
+        let active = 0
+        let alarm = Infinity
+
+        const isDue = (): boolean => open && heap.earliest <= now()
+
+        // A runner takes step after step while any is due, which spares a fork for each.
+        const run = (key: string): Effect.Effect<void, E, R> => {
+          running.add(key)
+          return Effect.flatMap(
+            Effect.suspend(() => step(key, memos.get(key)!)),
+            (next) => {
+              running.delete(key)
+              if (Option.isSome(next)) schedule(key, next.value)
+              else memos.delete(key)
+              if (isDue()) return run(heap.pop()!)
+              if (active-- === concurrency) changed.unsafeOpen()
+              return Effect.void
+            },
+          )
+        }
+        const stopAll = (cause: Cause.Cause<E>): Effect.Effect<boolean> => {
+          open = false
+          return Deferred.failCause(failure, cause)
+        }
+
+        const ring = (due: number): Effect.Effect<void> =>
+          Effect.map(Delay.sleep(Math.max(0, due - now())), () => {
+            alarm = Infinity
+            changed.unsafeOpen()
+          })
+        const timer = yield* FiberHandle.make<void>()
+
+        const dispatch = Effect.gen(function* () {
+          while (open) {
+            changed.unsafeClose()
+            while (active < concurrency && isDue()) {
+              active++
+              yield* runners.fork(Effect.catchAllCause(run(heap.pop()!), stopAll))
+            }
+            if (active < concurrency && heap.earliest < alarm) {
+              alarm = heap.earliest
+              yield* FiberHandle.run(timer, ring(alarm))
+            }
+            yield* changed.await
+          }
+        })
+        const afterFailure = Effect.all([Effect.exit(Deferred.await(failure)), runners.cancel, handBack])
+        yield* Effect.forkScoped(Effect.interruptible(Effect.ignore(dispatch)))
+        yield* Effect.forkScoped(Effect.interruptible(afterFailure))
+
+        return {
+          failure: Deferred.await(failure),
+          drain: Effect.gen(function* () {
+            open = false
+            // A closing scope that cuts the steps short ends this wait too, and is no failure.
+            yield* Effect.exit(runners.drain)
+            if (yield* Deferred.isDone(failure)) yield* Deferred.await(failure)
+          }),
+        }
+      }),
+  }
+}
