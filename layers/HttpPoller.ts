@@ -141,7 +141,7 @@ const make = (
     }
   })
 
-/** Over the `HttpClient` that you provide. It should neither follow redirects nor decompress, since `Poller` does both. */
+/** Over the `HttpClient` that you provide. It should not follow redirects, since `Poller` does. */
 export const layer = (options: Options = {}): Layer.Layer<Poller, IllegalArgumentException, HttpClient.HttpClient> =>
   Layer.scoped(
     Poller,
