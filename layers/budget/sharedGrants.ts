@@ -7,7 +7,7 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { apart } from "../../base/apart.js"
+import { shielded } from "../../base/shielded.js"
 import { steady } from "../../base/steady.js"
 import type { Database, StoreError } from "../../services/Database.js"
 import { type Grant, margin } from "./meter.js"
@@ -80,7 +80,7 @@ export const sharedGrants = (
     })
     // Without a last report, the next run would wait for these leases to end.
     const last = Effect.suspend(() => settle([...held].filter(({ arrival }) => arrival < Infinity)))
-    yield* Effect.addFinalizer(() => apart(Effect.timeout(last, "1 second")))
+    yield* Effect.addFinalizer(() => shielded(Effect.timeout(last, "1 second")))
 
     return {
       report: Effect.forever(round),

@@ -7,7 +7,7 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as DiskFolder from "../../../layers/DiskFolder.js"
-import { apart } from "../../../base/apart.js"
+import { shielded } from "../../../base/shielded.js"
 import type { StoreError } from "../../../services/Database.js"
 import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"
@@ -91,7 +91,7 @@ const work = (
         yield* batch.stop
         yield* Fiber.interrupt(signalling)
         yield* Results.write(out, inspection.results())
-        yield* apart(Effect.timeoutOption(Fiber.await(printing), "1 second"))
+        yield* shielded(Effect.timeoutOption(Fiber.await(printing), "1 second"))
         const { halted } = yield* batch.progress
         return yield* summarise(inspection, {
           invocation,
@@ -116,7 +116,7 @@ const work = (
           Exit.isInterrupted(exit) ? Terminal.say(message) : Effect.void,
         )
         return Effect.zipRight(
-          apart(Stores.sharedUrlOf(flags) ? Effect.timeoutOption(closing, "20 seconds") : closing),
+          shielded(Stores.sharedUrlOf(flags) ? Effect.timeoutOption(closing, "20 seconds") : closing),
           Effect.failCause(exit.cause),
         )
       }),

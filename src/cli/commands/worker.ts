@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { apart } from "../../../base/apart.js"
+import { shielded } from "../../../base/shielded.js"
 import * as Periodic from "../../../patterns/Periodic.js"
 import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"
@@ -25,7 +25,7 @@ const serve = (job: Job, flags: Flags) =>
     const batch = yield* Batch.start(yield* Wiring.operationOf(job, flags), [], { ...job.options, name, serve: true })
     if (!process.stdout.isTTY)
       yield* Effect.forkScoped(Effect.ignore(Stream.runForEach(Results.toText(batch.outcomes), Terminal.print)))
-    yield* Effect.addFinalizer(() => Effect.zipRight(apart(Effect.timeoutOption(batch.drain, drainFor)), batch.stop))
+    yield* Effect.addFinalizer(() => Effect.zipRight(shielded(Effect.timeoutOption(batch.drain, drainFor)), batch.stop))
 
     const said = new Map<string, string | undefined>()
     const onChange = (

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
-import { apart } from "../../../base/apart.js"
+import { shielded } from "../../../base/shielded.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Serving, TaskQueue } from "../../../services/Dispatcher.js"
 import { hasEnded } from "../Outcome.js"
@@ -83,7 +83,7 @@ export const serve = <Item, Result, E, R>(
           "1 second",
         )
     })
-    yield* Effect.addFinalizer(() => apart(stop))
+    yield* Effect.addFinalizer(() => shielded(stop))
 
     return {
       failure: Effect.raceFirst(Deferred.await(failure), serving.failure),

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { apart } from "../../../base/apart.js"
+import { shielded } from "../../../base/shielded.js"
 import * as Periodic from "../../../patterns/Periodic.js"
 import * as Proceed from "../../../patterns/Proceed.js"
 import { Budget, type Traffic } from "../../../services/Budget.js"
@@ -126,7 +126,7 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
       Effect.gen(function* () {
         const saveRequests = Requests.saver(meter, book.notes)
         const save = Effect.ignore(Effect.whenEffect(cadence.save, saveRequests))
-        yield* Effect.addFinalizer(() => apart(Effect.timeoutOption(save, "1 second")))
+        yield* Effect.addFinalizer(() => shielded(Effect.timeoutOption(save, "1 second")))
         yield* Effect.flatMap(Effect.orDie(Periodic.make(save, { every: "1 minute" })), (saving) => saving.start)
         if (serves)
           yield* Effect.forkScoped(

@@ -111,6 +111,7 @@ export const sharedValues = (
           onLane({ ...lane, until: clock.unsafeCurrentTimeMillis() + deadline }, fetch(client(), setting, shared)).pipe(
             Effect.tap((fetched) => adopt(name, fetched)),
           ),
+        timeout: Infinity,
         ttl: ({ ttl }) => ttl ?? Infinity,
         stale: shared.stale,
         schema: shared.keep ? Kept : undefined,
