@@ -1,5 +1,6 @@
 export * as Batch from "./engine/Batch.js"
 export * as Http from "./http/Http.js"
+export * as Items from "./items/Items.js"
 export * as Operation from "./engine/Operation.js"
 
 export { Budget, PausedTooLong } from "../services/Budget.js"

@@ -53,6 +53,8 @@ export const execute = (invocation: Invocation): Effect.Effect<number> => {
     Effect.flatMap(({ command }) => command(invocation)),
     Effect.scoped,
     Effect.catchAllCause(explain),
+    // A stream runs in a fiber of its own, whose every failure Effect would log under --verbose, handled or not.
+    Effect.withUnhandledErrorLogLevel(Option.none()),
     Logger.withMinimumLogLevel(flags.verbose ? LogLevel.Debug : flags.quiet ? LogLevel.Warning : LogLevel.Info),
     Effect.provide(Logger.replace(Logger.defaultLogger, Terminal.logger)),
   )

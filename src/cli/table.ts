@@ -23,6 +23,10 @@ export const flags = {
   format: { value: "FORMAT", choices: ["csv", "tsv", "jsonl", "json", "list", "xlsx"], about: "the file's format" },
   encoding: { value: "NAME", about: "the items' encoding, such as windows-1250" },
   delimiter: { value: "CHAR", about: "what separates the items' cells: a character, or tab" },
+  quote: { value: "KIND", choices: ["double", "single", "none"], about: "the cells' quotes: double, single or none" },
+  "no-header": { about: "the first row is an item; the columns are column_1 (also value) and so on" },
+  "header-line": { value: "N", about: "the line of the items' header" },
+  "all-rows": { about: "takes rules, totals and footers for items too" },
   sheet: { value: "NAME", about: "the workbook's sheet, by name or number" },
   verbose: { short: "v", about: "shows each request, each reply and the rule that matched" },
   quiet: { short: "q", about: "shows only warnings and errors" },
@@ -49,7 +53,7 @@ export interface Command {
   readonly examples: ReadonlyArray<string>
 }
 
-const items = ["format", "encoding", "delimiter", "sheet"] as const
+const items = ["format", "encoding", "delimiter", "quote", "no-header", "header-line", "all-rows", "sheet"] as const
 const batch = ["out", "store", "name"] as const
 
 export const commands = {

@@ -9,6 +9,8 @@ export const tidy = (name: string): string => name.replace(/[\u200b\u200e\u200f\
 /** Equal for names that people take to be the same. */
 export const fold = (name: string): string => tidy(name).normalize().toLowerCase()
 
+export const isValue = ({ name }: Wanted): boolean => fold(name) === "value"
+
 /** A piece of the file, fit for a message. */
 export const shown = (text: string): string => Words.printable(Words.excerpt(text, 60))
 

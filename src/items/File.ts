@@ -8,7 +8,8 @@ import { createReadStream } from "node:fs"
 import * as Fs from "node:fs/promises"
 import { tmpdir } from "node:os"
 import * as Path from "node:path"
-import { addAbortSignal, type Readable } from "node:stream"
+import { addAbortSignal, pipeline, type Readable } from "node:stream"
+import { createGunzip } from "node:zlib"
 import type { Bytes } from "../text/Encoding.js"
 import { InputError } from "../text/InputError.js"
 import { unreadable } from "../text/TextFile.js"
@@ -38,11 +39,17 @@ const spool = (name: string, pipe: () => Readable): Effect.Effect<Fs.FileHandle,
       Effect.tryPromise({
         try: work,
         catch: (cause) =>
-          new InputError({
-            place: { file: name },
-            problem: `the items cannot be copied to ${tmpdir()} (${(cause as Error).message})`,
-            advice: "Give the items as a file, or set TMPDIR to a folder with room for them.",
-          }),
+          (cause as NodeJS.ErrnoException).code?.startsWith("Z_")
+            ? new InputError({
+                place: { file: name },
+                problem: `the gzip file is damaged or incomplete (${(cause as Error).message})`,
+                advice: "Pack or download it again.",
+              })
+            : new InputError({
+                place: { file: name },
+                problem: `the items cannot be copied to ${tmpdir()} (${(cause as Error).message})`,
+                advice: "Give the items as a plain file, or set TMPDIR to a folder with room for them.",
+              }),
       })
     const handle = yield* scoped(copying(() => Fs.open(path, "wx+", 0o600)))
     yield* copying(() => Fs.unlink(path))
@@ -58,16 +65,19 @@ export const range = ({ read }: Pick<File, "read">, start: number, end: number):
       : Effect.map(read(at, Math.min(chunkBytes, end - at)), (chunk) => Option.some([chunk, at + chunkBytes])),
   )
 
-/** "-" is standard input. It and other pipes are first read to their end. */
+/** "-" is standard input. It and other pipes are first read to their end, and gzip is unpacked. */
 export const open = (path: string): Effect.Effect<File, InputError, Scope.Scope> =>
   Effect.gen(function* () {
     const isStdin = path === "-" || path === "/dev/stdin"
     const name = isStdin ? "standard input" : path
     const kind = isStdin ? undefined : yield* attempt(name, () => Fs.stat(path))
-    if (kind?.isDirectory()) return yield* unreadable(name, "items file", { code: "EISDIR" })
-    const handle = kind?.isFile()
+    const given = kind?.isFile()
       ? yield* scoped(attempt(name, () => Fs.open(path)))
       : yield* spool(name, () => (isStdin ? process.stdin : createReadStream(path)))
+    const { buffer: magic } = yield* attempt(name, () => given.read(Buffer.alloc(2), 0, 2, 0))
+    // A failure of the pipeline is that of its last stream too, and is reported there.
+    const unpacked = (): Readable => pipeline(given.createReadStream({ start: 0 }), createGunzip(), () => {})
+    const handle = magic.toString("hex") === "1f8b" ? yield* spool(name, unpacked) : given
     const { mtimeMs, size } = yield* attempt(name, () => handle.stat())
 
     const changed = (): InputError =>

@@ -3,31 +3,42 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Path from "node:path"
 import { InputError } from "../text/InputError.js"
-import * as Dialect from "./Dialect.js"
+import { isValue } from "./Columns.js"
+import * as Dialect from "./csv/Dialect.js"
 import type { File } from "./File.js"
-import { parseOrNothing } from "./JsonItems.js"
-import { isValue } from "./List.js"
-import type { Wanted } from "./Source.js"
+import { parseOrNothing } from "./json/JsonItems.js"
+import type { Options } from "./Source.js"
 import type { Text } from "./Text.js"
 
-export const formats = ["csv", "tsv", "jsonl", "json", "list", "xlsx"] as const
-export type Format = (typeof formats)[number]
-export type TextFormat = Exclude<Format, "xlsx">
+export type TextFormat = Exclude<NonNullable<Options["format"]>, "xlsx">
 
-const resave = "Save it as .xlsx or CSV."
+export const resave = "Save it as .xlsx or CSV."
+const unpack = (program: string): string => `Unpack it first, or pipe it in: ${program} -dc FILE | bide run JOB -`
+const extract = "Unpack it, and name the file or folder that has the items."
+
+/** By their first bytes, in hexadecimal. */
 const strangers = [
-  ["d0cf11e0", "an .xls workbook, or one with a password", "Save it as .xlsx without a password, or as CSV."],
-  ["1f8b", "compressed with gzip", "Unpack it first, or pipe it in: gunzip -c FILE | bide run JOB -"],
-  ["255044462d", "a PDF document", "Export the items as .xlsx or CSV."],
-  ["7b5c727466", "an RTF document", "Save it as plain text."],
-  ["5041523115", "a Parquet file", resave],
+  [/^d0cf11e0/, "an .xls workbook, or one with a password", "Save it as .xlsx without a password, or as CSV."],
+  [/^425a683.(314159265359|177245385090)/, "compressed with bzip2", unpack("bzip2")],
+  [/^fd377a585a00/, "compressed with xz", unpack("xz")],
+  [/^28b52ffd/, "compressed with Zstandard", unpack("zstd")],
+  [/^04224d18/, "compressed with LZ4", unpack("lz4")],
+  [/^1f(8b|9d)/, "compressed twice, or with compress", unpack("gzip")],
+  [/^377abcaf271c/, "a 7-Zip archive", extract],
+  [/^526172211a07/, "a RAR archive", extract],
+  [/^.{514}7573746172(00|2020)/, "a tar archive", extract],
+  [/^53514c69746520666f726d6174/, "an SQLite database", "Export the items: sqlite3 -csv -header FILE 'SELECT ...'"],
+  [/^255044462d/, "a PDF document", "Export the items as .xlsx or CSV."],
+  [/^7b5c727466/, "an RTF document", "Save it as plain text."],
+  [/^5041523115/, "a Parquet file", resave],
+  [/^4152524f5731/, "an Arrow or Feather file", resave],
 ] as const
 
 /** Refuses the formats that are known and not read. */
 export const isWorkbook = ({ name, read }: File): Effect.Effect<boolean, InputError> =>
-  Effect.flatMap(read(0, 8), (bytes) => {
+  Effect.flatMap(read(0, 265), (bytes) => {
     const start = bytes.toString("hex")
-    const stranger = strangers.find(([magic]) => start.startsWith(magic))
+    const stranger = strangers.find(([magic]) => magic.test(start))
     return stranger
       ? new InputError({ place: { file: name }, problem: `this file is ${stranger[1]}`, advice: stranger[2] })
       : Effect.succeed(/^504b(0304|0506)/.test(start))
@@ -41,13 +52,10 @@ export interface Guess {
   readonly note?: string
 }
 
-export const guess = (
-  text: Text,
-  delimiter: string | undefined,
-  wanted: ReadonlyArray<Wanted>,
-): Effect.Effect<Guess, InputError> =>
+export const guess = (text: Text, options: Options): Effect.Effect<Guess, InputError> =>
   Effect.gen(function* () {
-    const extension = Path.extname(text.name).slice(1).toLowerCase()
+    const { delimiter, header: given, wanted = [] } = options
+    const extension = Path.extname(text.name.replace(/\.gz$/i, "")).slice(1).toLowerCase()
     const start = text.head.trimStart()
     const lines = start.split("\n", 100).filter((line) => line.trim() !== "")
     const [first = ""] = lines
@@ -57,17 +65,18 @@ export const guess = (
     const looksLikeJson = /^(\{\s*["}]|\[\s*(\{\s*["}]|["[\]]|$))/.test(start) || (start[0] === "[" && isJson(first))
     const isLongArray = /^\[\s*-?\d[\d.]*\s*,/.test(start)
     if (looksLikeJson || isLongArray || ["json", "jsonl", "ndjson"].includes(extension)) {
-      return { format: lines.length > 1 && isJson(first) ? "jsonl" : "json" }
+      const isOneLine = start[0] === "{" && ["jsonl", "ndjson"].includes(extension)
+      return { format: isOneLine || (lines.length > 1 && isJson(first)) ? "jsonl" : "json" }
     }
     if (/^<(\?xml|!doctype|html|table)/i.test(start)) {
       const advice = `${resave} If each line is an item, pass --format list.`
       return yield* new InputError({ place, problem: "this file is HTML or XML", advice })
     }
     if (extension === "tsv" || extension === "tab") return { format: "tsv" }
-    if (extension === "csv" || delimiter !== undefined) return { format: "csv" }
+    if (extension === "csv" || (delimiter ?? given) !== undefined) return { format: "csv" }
     if (wanted.some((column) => column.required && !isValue(column))) return { format: "csv" }
 
-    const table = yield* Effect.either(Dialect.detect(text, { isTsv: false, wanted }))
+    const table = yield* Effect.either(Dialect.detect(text, options))
     if (Either.isRight(table)) {
       const { header } = table.right
       const isWide = Dialect.width(table.right) > 1

@@ -3,8 +3,8 @@ import { parse } from "csv-parse/sync"
 import * as Effect from "effect/Effect"
 import * as FastCheck from "effect/FastCheck"
 import iconv from "iconv-lite"
-import type { Cells } from "../../src/items/Header.js"
-import { splitCsv } from "../../src/items/splitCsv.js"
+import type { Cells } from "../../src/items/table/Cells.js"
+import { splitCsv } from "../../src/items/csv/splitCsv.js"
 import { type Options, read, refusal } from "./harness.js"
 
 const clean = 'id,q,n\n007,"Zürich, CH",1e5\n8,café,2\n'
@@ -130,9 +130,6 @@ describe("reads", () => {
         'took line 2 for the header, and skipped the title above it ("May")',
       ])
       expect((yield* read("items.csv", "a,a,a_2\n1,2,3")).notes).toEqual(['read a second column named "a" as "a_3"'])
-      expect((yield* read("items.csv", "q,mass\n,kg\na,1\nb,2\n")).notes).toEqual([
-        "read line 2 as an item, though it may only give units",
-      ])
     }),
   )
 })
@@ -149,16 +146,12 @@ describe("refuses", () => {
     "an unclosed quote in the header": ['id,"q\n1,a\n', /^items.csv:1: a quote opens/, { needs }],
     "quotes that are not doubled": ['id,q\n1,"say "hi" now"\n', /^items.csv:2: cell 2 goes on after its closing/],
     "quotes after backslashes": ['id,q\n1,"a\\"b\\"c"\n', /^items.csv:2: cell 2 goes on/],
-    "a footer": ["id,q\n1,a\n(1 row)\n", /^items.csv:3: this row has 1 cell.*Remove the line/s, { needs }],
-    "a Markdown fence": ["```csv\nid,q\n1,a\n2,b\n```\n", /^items.csv:5: this row has 1 cell/],
     "a change of delimiter": ["id,q\n1,a\n2;b\n", /^items.csv:3: this row has 1 cell/],
-    "a total": ["q;n\na;1,5\nb;1.000,25\nTotal;1.001,75\n", /^items.csv:4: the last row is the total/],
     "two delimiters that fit": ["a,b;c\n1,2;3\n", /unclear.*--delimiter comma or --delimiter semicolon/s],
     "an unknown delimiter": ["id~q\n1~a\n", /no column "id".*--delimiter/s, { needs }],
     "a delimiter of two characters": ["a", /"ab" cannot be a delimiter/, { delimiter: "ab" }],
     "a used name that repeats": ["id,Q,Q\n1,2,3\n", /^items.csv:1: columns 2 and 3 are both named "q"/, { needs }],
     "a cell for a header": ["id,kind\n1,q\n2,r\n", /no column "q"/, { needs: ["q"] }],
-    "a list with no header": ["cats\ndogs\n", /no column "value".*--format list/s, { needs: ["value"] }],
     "a long row": [`id\n${"x".repeat(2 ** 24 + 1)}`, /^items.csv:2: .*limit of 16 MB/],
     "a quote that runs on": [`id\n"${`${"x".repeat(999)}\n`.repeat(17_000)}`, /^items.csv:2: .*16 MB.*never closed/s],
     "a wide row": [`a,b\n1${",".repeat(20_000)}`, /^items.csv:2: .*limit of 16,384 cells/],
@@ -197,7 +190,7 @@ it("splits well-formed text as csv-parse does, wherever it is cut", () => {
       quoted || /[",\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
     const text = rows.map((row) => row.map(written).join()).join("\n")
     const found: Array<Cells> = []
-    const sink = splitCsv("t", { delimiter: ",", from: 1, padded: false })((row) => found.push(row))
+    const sink = splitCsv("t", { delimiter: ",", from: 1, padded: false, quote: '"' })((row) => found.push(row))
     for (let at = 0; at < text.length; at += step) sink.write(text.slice(at, at + step))
     sink.end()
     const expected = parse(text, { relax_column_count: true }).filter((row) => row.join("").trim() !== "")

@@ -12,7 +12,7 @@ import { afterEach, vi } from "vitest"
 import { digest } from "../../src/text/digest.js"
 import * as Items from "../../src/items/Items.js"
 import { folder, type Options, read, refusal, saved } from "./harness.js"
-import { workbook } from "./workbook.js"
+import { workbook, zip } from "./workbook.js"
 
 const itemsOf = ({ rows }: Items.Source) =>
   Effect.map(Stream.runCollect(rows), (all) => Chunk.toArray(all).map(({ item }) => item))
@@ -46,7 +46,12 @@ describe("a file whose name does not tell its format", () => {
 describe("refuses", () => {
   const cases: Record<string, readonly [string | Buffer, RegExp, Options?]> = {
     "an old workbook": [Buffer.from("d0cf11e0a1b11ae1", "hex"), /an .xls workbook, or one with a password/],
-    gzip: [gzipSync("id\n1"), /gzip/],
+    "a cut gzip file": [gzipSync("id\n1").subarray(0, 15), /gzip file is damaged or incomplete/],
+    bzip2: ["BZh91AY&SY", /compressed with bzip2\n.*bzip2 -dc/],
+    xz: [Buffer.from("fd377a585a00", "hex"), /compressed with xz\n.*xz -dc/],
+    "a gzipped tar archive": [gzipSync(`${"a".padEnd(257, "\0")}ustar\0`), /a tar archive/],
+    ods: [zip({ "content.xml": "" }), /\.ods.*\nSave it as .xlsx or CSV/],
+    xlsb: [zip({ "xl/workbook.bin": "" }), /\.xlsb.*\nSave it as .xlsx or CSV/],
     "a web page": ["<!DOCTYPE html>\n<p>Sign in", /HTML or XML/],
     "a picture": [Buffer.from("89504e470d0a1a0a0000000d49484452", "hex"), /not a text file/],
     "--sheet for text": ["id\n1", /not a workbook\nLeave out --sheet/, { sheet: "May" }],
@@ -57,11 +62,10 @@ describe("refuses", () => {
     it.effect(what, () => Effect.map(refusal("items.csv", content, options), (text) => expect(text).toMatch(message)))
   }
 
-  it.scoped("a missing file and a folder", () =>
+  it.scoped("a missing file", () =>
     Effect.gen(function* () {
       const path = yield* folder
       expect((yield* Effect.flip(Items.open(join(path, "no.csv")))).problem).toBe("the items file does not exist")
-      expect((yield* Effect.flip(Items.open(path))).problem).toBe("the items file is a folder, not a file")
     }),
   )
 
@@ -74,6 +78,31 @@ describe("refuses", () => {
     }),
   )
 })
+
+it.effect("unpacks gzip, and goes by the name inside", () =>
+  Effect.gen(function* () {
+    const joined = Buffer.concat([gzipSync("a,b\tc\n"), gzipSync("1,2\t3\n")])
+    expect((yield* read("items.tsv.gz", joined)).items).toEqual([{ "a,b": "1,2", c: "3" }])
+    expect((yield* read("items", gzipSync(workbook({ one: [["id"], [1]] })))).items).toEqual([{ id: "1" }])
+  }),
+)
+
+it.scoped("makes an item of each file of a folder, however the folder is spelt", () =>
+  Effect.gen(function* () {
+    const relativeTo = yield* folder
+    const photos = join(relativeTo, "photos")
+    Fs.mkdirSync(join(photos, "old"), { recursive: true })
+    for (const name of ["10.png", "9 é.png", ".DS_Store", "Thumbs.db", "old/1.png"])
+      Fs.writeFileSync(join(photos, name), "")
+    for (const path of [photos, `${photos}/old/../`]) {
+      const source = yield* Items.open(path, { relativeTo })
+      expect(yield* itemsOf(source)).toEqual(["9 é.png", "10.png"].map((name) => ({ path: `photos/${name}`, name })))
+      expect((yield* source.findings).warnings).toEqual([expect.stringContaining("left out old")])
+    }
+    const wanted = [{ name: "q", required: true }]
+    expect((yield* Effect.flip(Items.open(photos, { wanted }))).advice).toContain("item.path and item.name")
+  }),
+)
 
 it.effect("gives the same keys for the same rows in any form and order", () =>
   Effect.gen(function* () {

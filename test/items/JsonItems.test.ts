@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import * as FastCheck from "effect/FastCheck"
-import { type Piece, splitJson } from "../../src/items/splitJson.js"
+import { type Piece, splitJson } from "../../src/items/json/splitJson.js"
 import * as Json from "../../src/text/Json.js"
 import { type Options, read, refusal } from "./harness.js"
 
@@ -47,6 +47,48 @@ it.effect("keeps every digit of a long integer", () =>
     expect(items).toEqual([{ id: 12345678901234567891n }, { value: -9007199254740993n }]),
   ),
 )
+
+it.effect("keeps every digit of a long decimal, and leaves other numbers plain", () =>
+  Effect.gen(function* () {
+    const text = '{"a":12345678901234567.89,"b":[1e400,-1E-400],"c":0.30000000000000004,"d":"1e400","e":1.5e+300}'
+    const [item] = (yield* read("items.jsonl", text)).items
+    expect(Json.stringify(item)).toBe(text)
+    expect([item!.c, item!.e]).toEqual([0.30000000000000004, 1.5e300])
+  }),
+)
+
+describe("a data frame", () => {
+  const rows = [
+    { id: 1, q: "cats" },
+    { id: 2, q: "dogs" },
+  ]
+  const forms = {
+    "by column": { id: { 0: 1, 1: 2 }, q: { 0: "cats", 1: "dogs" } },
+    "by column, with labels": { id: { a: 1, b: 2 }, q: { a: "cats", b: "dogs" } },
+    "as lists": { id: [1, 2], q: ["cats", "dogs"] },
+    "by index": { 0: rows[0], 1: rows[1] },
+    split: { columns: ["id", "q"], index: [0, 1], data: rows.map(Object.values) },
+    "with a schema": { schema: { fields: [] }, data: rows },
+  }
+  for (const [form, whole] of Object.entries(forms)) {
+    it.effect(form, () =>
+      Effect.gen(function* () {
+        const text = JSON.stringify(whole)
+        const warnings = [expect.stringContaining("--format jsonl")]
+        for (const needs of [[], ["id", "q"]])
+          expect(yield* read("i.json", text, { needs })).toMatchObject({ items: rows, warnings })
+        expect((yield* read("i.json", text, { format: "jsonl" })).items).toEqual([whole])
+        expect((yield* read("i.json", `${text}\n${text}`, { format: "json" })).items).toEqual([whole, whole])
+      }),
+    )
+  }
+
+  it.effect("is not seen in an item that merely has parts", () =>
+    Effect.forEach([{ id: 1, q: ["a", "b"] }, { ids: [1, 2] }, { a: [1, 2], b: [1] }], (item) =>
+      Effect.map(read("i.json", JSON.stringify(item)), ({ items }) => expect(items).toEqual([item])),
+    ),
+  )
+})
 
 it.effect("keeps a field named __proto__", () =>
   Effect.forEach(['{"__proto__":{"a":1},"n":1}', '{"__proto__":{"a":1},"n":12345678901234567891}'], (line) =>

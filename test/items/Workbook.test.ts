@@ -50,6 +50,35 @@ describe("a cell's text", () => {
     [as(7, "000"), "007"],
     [as(12345, "000"), "12345"],
     [as(21341234, "00000\\-0000"), "02134-1234"],
+    [as(42, '"INV-"0000'), "INV-0042"],
+    [as(12345678, "000\\-00\\-0000"), "012-34-5678"],
+    [as(2134, "00000;@"), "02134"],
+    [as(2125550123, "[<=9999999]###\\-####;\\(###\\)\\ ###\\-####"), "(212) 555-0123"],
+    [as(5550123, "[<=9999999]###\\-####;\\(###\\)\\ ###\\-####"), "555-0123"],
+    [as(447700900123, "\\+0"), "+447700900123"],
+    [as(612345678, "0#########"), "0612345678"],
+    [as(612345678, '0#" "##" "##" "##" "##'), "06 12 34 56 78"],
+    [as(1234567000189, "00\\.000\\.000\\/0000\\-00"), "01.234.567/0001-89"],
+    [as(42, "000000_ "), "000042"],
+    [as(2134, "[$-409]00000"), "02134"],
+    [as(2134, "[Blue]00000_);\\(00000\\)"), "02134"],
+    [as(600001, "[<=999]000;[<=9999]000\\-00;000\\-0000"), "060-0001"],
+    [as(7, '"SKU"General'), "SKU7"],
+    [as(7, '0000"-A"'), "0007-A"],
+    [as(4.5, "000.00;@"), "004.50"],
+    [as(4.5, '"INV-"0000'), "4.5"],
+    [as("1234567890123456", '"N"0'), "1234567890123456"],
+    [as(1234, '"$"0'), "1234"],
+    [as(1234, '"CHF "0'), "1234"],
+    [as(1234, "[$€-407]\\ 0"), "1234"],
+    [as(1234, '0" kg"'), "1234"],
+    [as(1234, "#\\ ##0"), "1234"],
+    [as(1234, "#,##0"), "1234"],
+    [as(1234, "+0;-0"), "1234"],
+    [as(1234, "0_);\\(0\\)"), "1234"],
+    [as(1.5, "0.00_ "), "1.5"],
+    [{ xml: '<c t="inlineStr"><is><t>ab</t></is></c>', format: '"SKU-"@' }, "SKU-ab"],
+    [{ xml: '<c t="inlineStr"><is><t> ab</t></is></c>', format: "_(0_);_(0_);_(0_);_(@_)" }, " ab"],
     [as(-1.5, 2), "-1.50"],
     [as(1.2345, "0.00"), "1.2345"],
     [as(0.125, 9), "0.125"],
@@ -117,6 +146,58 @@ it.effect("asks for --sheet when several sheets fit, and takes a name or a numbe
   }),
 )
 
+describe("a formula that a program wrote", () => {
+  const formula = (text: string, result: string) => ({ xml: `<c><f>${text}</f><v>${result}</v></c>` })
+  const book = (uncalculated: boolean, ...cells: ReadonlyArray<Cell>) =>
+    workbook({ one: [needs, ...cells.map((cell, at) => [at + 1, cell])] }, { uncalculated })
+  const queries = (content: Buffer) =>
+    Effect.map(read("i.xlsx", content, { needs }), ({ items }) => items.map(({ q }) => q))
+
+  it.effect("is refused if its 0 only holds the place of a result", () =>
+    Effect.forEach([book(true, formula("A2*2", "0")), book(false, formula('"x"&amp;A2', "0"))], (content) =>
+      Effect.map(refusal("i.xlsx", content, { needs }), (text) =>
+        expect(text).toMatch(/^i.xlsx:2: .*B2 has no saved result/),
+      ),
+    ),
+  )
+
+  it.effect("is believed if the workbook, or its column, was worked out", () =>
+    Effect.gen(function* () {
+      expect(yield* queries(book(false, formula("A2-1", "0")))).toEqual(["0"])
+      expect(yield* queries(book(true, formula("A2-1", "0"), formula("A3-1", "1")))).toEqual(["0", "1"])
+    }),
+  )
+
+  it.effect("matters only in a column that the job reads", () =>
+    Effect.gen(function* () {
+      const content = book(true, formula("1", ""))
+      expect(yield* read("i.xlsx", content, { needs: ["id"] })).toMatchObject({
+        items: [{ id: "1", q: "" }],
+        warnings: [expect.stringMatching(/line 2 .*B2.*does not read/)],
+      })
+      expect(yield* refusal("i.xlsx", content, { needs: ["id"], readsAll: true })).toContain("no saved result")
+    }),
+  )
+
+  it.effect("is not taken for an empty row", () =>
+    Effect.map(refusal("i.xlsx", workbook({ one: [["q"], [formula("1", "")]] })), (text) =>
+      expect(text).toContain("A2"),
+    ),
+  )
+})
+
+it.effect("warns of hidden rows and of errors", () =>
+  Effect.gen(function* () {
+    const row = (line: number, cell: string, hidden = 0) =>
+      `<row r="${line}" hidden="${hidden}"><c t="str"><v>${cell}</v></c></row>`
+    const one = row(1, "q") + row(2, "cats", 1) + row(3, "#N/A") + row(4, "dogs", 1)
+    expect(yield* read("i.xlsx", workbook({ one }), { needs: ["q"] })).toMatchObject({
+      lines: [2, 3, 4],
+      warnings: [expect.stringMatching(/lines 2 and 4 .*hidden/), expect.stringMatching(/line 3 \("#N\/A"\).*error/)],
+    })
+  }),
+)
+
 describe("refuses", () => {
   const bomb = () => ({ ...parts({ rows }), [sheet]: "<row/>".repeat(3_000_000) })
   const cases: Record<string, readonly [() => Buffer, RegExp]> = {
@@ -124,7 +205,6 @@ describe("refuses", () => {
       () => workbook({ one: [needs, ["a", { xml: "<c><f>1+1</f><v/></c>" }]] }),
       /^items.xlsx:2: the formula in cell B2 has no saved result/,
     ],
-    "a total": [() => workbook({ one: [needs, ["a", 1], ["b", 2], ["Total", 3]] }), /^items.xlsx:4: .*total/],
     "a cut file": [() => workbook({ rows }).subarray(0, 900), /damaged or incomplete/],
     "a changed byte": [
       () => Buffer.from(zip(parts({ rows }), { stored: true }).toString("latin1").replace(">007<", ">008<"), "latin1"),
@@ -135,7 +215,7 @@ describe("refuses", () => {
       /checksum/,
     ],
     "a missing text": [() => workbook({ one: [[{ xml: '<c t="s"><v>9</v></c>' }]] }), /a text in row 1 is missing/],
-    "another kind of archive": [() => zip({ "content.xml": "" }), /not an .xlsx workbook/],
+    "another kind of archive": [() => zip({ "items.csv": "" }), /not an .xlsx workbook/],
     "a bomb": [() => zip(bomb()), /limit of 200 times its size/],
     "a bomb that lies about its size": [() => zip(bomb(), { claims: { [sheet]: 1000 } }), /does not match its size/],
     "too much text": [() => zip(parts({ rows }), { claims: { "xl/sharedStrings.xml": 2 ** 30 } }), /limit of 100 MB/],

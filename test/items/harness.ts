@@ -28,7 +28,13 @@ export const read = (name: string, content: string | Buffer, { needs = [], ...op
     const wanted = needs.map((name) => ({ name, required: true }))
     const source = yield* Items.open(yield* saved(name, content), { wanted, ...options })
     const rows = Chunk.toArray(yield* Stream.runCollect(source.rows))
-    return { items: rows.map(({ item }) => item), lines: rows.map(({ line }) => line), notes: source.notes }
+    return {
+      items: rows.map(({ item }) => item),
+      lines: rows.map(({ line }) => line),
+      notes: source.notes,
+      layout: source.layout,
+      ...(yield* source.findings),
+    }
   }).pipe(Effect.scoped)
 
 export const withoutFolder = (message: string) =>

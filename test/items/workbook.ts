@@ -46,11 +46,13 @@ export const zip = (parts: Readonly<Record<string, string | Buffer>>, options: Z
 }
 
 /** A shared string, a number, nothing, a number in a format (its code or its built-in id), or a cell's own XML. */
-export type Cell = string | number | null | { number: number | string; format: string | number } | { xml: string }
+export type Cell =
+  string | number | null | { number: number | string; format: string | number } | { xml: string; format?: string }
 
 export interface BookOptions {
   readonly hidden?: ReadonlyArray<string>
   readonly from1904?: boolean
+  readonly uncalculated?: boolean
 }
 
 /** A sheet is its rows, or the XML of its rows. */
@@ -64,14 +66,14 @@ const links = (targets: ReadonlyArray<readonly [kind: string, target: string]>) 
     .map(([kind, target], at) => `<Relationship Id="rId${at + 1}" Type="${kinds}/${kind}" Target="${target}"/>`)
     .join("")}</Relationships>`
 
-export const parts = (sheets: Sheets, { from1904, hidden }: BookOptions = {}): Record<string, string> => {
+export const parts = (sheets: Sheets, { from1904, hidden, uncalculated }: BookOptions = {}): Record<string, string> => {
   const strings: Array<string> = []
   const formats: Array<string | number> = [0]
   const cellXml = (cell: Cell, address: string): string => {
     if (cell === null) return ""
     if (typeof cell === "string") return `<c r="${address}" t="s"><v>${strings.push(cell) - 1}</v></c>`
     if (typeof cell === "number") return `<c r="${address}"><v>${cell}</v></c>`
-    if ("xml" in cell) return cell.xml.replace("<c", `<c r="${address}"`)
+    if ("xml" in cell) return cell.xml.replace("<c", `<c r="${address}" s="${formats.push(cell.format ?? 0) - 1}"`)
     return `<c r="${address}" s="${formats.push(cell.format) - 1}"><v>${cell.number}</v></c>`
   }
   const rowXml = (cells: ReadonlyArray<Cell>, at: number) =>
@@ -92,7 +94,7 @@ export const parts = (sheets: Sheets, { from1904, hidden }: BookOptions = {}): R
   return {
     "[Content_Types].xml": '<Types xmlns="http://schemas.openxmlformats.org/package/2006/content-types"></Types>',
     "_rels/.rels": links([["officeDocument", "xl/workbook.xml"]]),
-    "xl/workbook.xml": `<workbook ${main} xmlns:r="${kinds}"><workbookPr${from1904 ? ' date1904="1"' : ""}/><sheets>${list.join("")}</sheets></workbook>`,
+    "xl/workbook.xml": `<workbook ${main} xmlns:r="${kinds}"><workbookPr${from1904 ? ' date1904="1"' : ""}/><sheets>${list.join("")}</sheets><calcPr fullCalcOnLoad="${uncalculated ? 1 : 0}"/></workbook>`,
     "xl/_rels/workbook.xml.rels": links([
       ...names.map((_, at) => ["worksheet", `worksheets/sheet${at + 1}.xml`] as const),
       ["sharedStrings", "sharedStrings.xml"],

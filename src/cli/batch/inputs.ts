@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import * as Path from "node:path"
 import type * as Batch from "../../engine/Batch.js"
 import * as Items from "../../items/Items.js"
 import * as Job from "../../job/Job.js"
@@ -18,6 +19,8 @@ export const loadJob = (path: string, flags: Flags): Effect.Effect<Job.Job, Inpu
 
 export interface Input {
   readonly items: Stream.Stream<Item, InputError>
+  /** Nothing if no items were named. */
+  readonly source?: Items.Source | undefined
   /** Turns a refusal by position into one by file and line. */
   readonly explain: (refused: Batch.ItemRefused) => Effect.Effect<never, InputError>
 }
@@ -46,6 +49,25 @@ const oneEmptyItem = (job: Job.Job): Input => {
   }
 }
 
+const optionsOf = (job: Job.Job, flags: Flags): Effect.Effect<Items.Options, InputError> => {
+  const { delimiter, encoding, "header-line": line, sheet } = flags
+  if (flags["no-header"] && line !== undefined)
+    return new InputError({ problem: "--no-header and --header-line exclude each other" })
+  return Effect.succeed({
+    delimiter,
+    encoding,
+    sheet,
+    format: flags.format as Items.Options["format"],
+    quote: flags.quote as Items.Options["quote"],
+    header: flags["no-header"] ? false : line === undefined ? undefined : Number(line) || false,
+    allRows: flags["all-rows"],
+    wanted: job.columns,
+    readsAll: job.readsWholeItem || job.columns.length === 0,
+    // That is where `$file` looks first.
+    relativeTo: Path.dirname(job.path),
+  })
+}
+
 export const openItems = (
   job: Job.Job,
   path: string | undefined,
@@ -53,18 +75,25 @@ export const openItems = (
 ): Effect.Effect<Input, InputError, Scope.Scope> =>
   Effect.gen(function* () {
     if (path === undefined) return oneEmptyItem(job)
-    const { name, notes, rows } = yield* Items.open(path, {
-      ...flags,
-      format: flags.format as Items.Format | undefined,
-      wanted: job.columns,
-    })
+    const source = yield* Items.open(path, yield* optionsOf(job, flags))
+    const { findings, name, notes, rows } = source
     for (const note of notes) yield* Effect.logInfo(`${name}: ${note}`)
+    // All items are read before any is sent, and that is when these are known.
+    const warn = yield* Effect.once(
+      Effect.flatMap(findings, ({ warnings }) =>
+        Effect.forEach(warnings, (warning) => Effect.logWarning(`${name}: ${warning}`)),
+      ),
+    )
     const lineOf = (index: number | undefined): Effect.Effect<number | undefined, InputError> =>
       index === undefined
         ? Effect.succeed(undefined)
         : Effect.map(Stream.runHead(Stream.drop(rows, index)), (row) => Option.getOrUndefined(row)?.line)
     return {
-      items: Stream.map(rows, ({ item }) => item),
+      source,
+      items: Stream.concat(
+        Stream.map(rows, ({ item }) => item),
+        Stream.execute(warn),
+      ),
       explain: (refused) =>
         Effect.flatMap(
           Effect.all([lineOf(refused.index), lineOf(refused.earlier)]),

@@ -49,7 +49,7 @@ export const watch = (invocation: Invocation): Effect.Effect<never, InputError |
       // A broken edit is found here, and leaves the run in progress alone.
       yield* checkTransform(job)
       if (itemsPath !== undefined)
-        yield* readAll(job, invocation).pipe(Logger.withMinimumLogLevel(LogLevel.Warning), Effect.scoped)
+        yield* readAll(job, invocation).pipe(Logger.withMinimumLogLevel(LogLevel.Error), Effect.scoped)
       yield* latest
         .run(Effect.zipRight(Effect.catchTag(runOnce(job, round), "InputError", report), watching))
         .pipe(

@@ -20,6 +20,7 @@ import { InputError } from "../../text/InputError.js"
 import type { Flags } from "../parse.js"
 import * as Drift from "./drift.js"
 import type { Input } from "./inputs.js"
+import * as Reread from "./reread.js"
 import * as Stores from "./stores.js"
 
 export type Services = Ledger | Budget | Dispatcher | Database | Poller | SwrCache | Sandbox
@@ -55,6 +56,7 @@ export const addItems = (
     const drift = yield* Drift.measure(job, name)
     if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
     const replace = whole && !(yield* Ledger).shared
+    yield* Reread.guard(name, input.source, { redoChanged, replace })
     const added = yield* Effect.catchTag(
       Batch.add({ key: keyOf(job) }, input.items, { name, redoChanged, replace }),
       "ItemRefused",

@@ -10,6 +10,7 @@ import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import { checkTransform, readAll } from "../batch/dryRun.js"
 import { loadJob } from "../batch/inputs.js"
+import { understood } from "../batch/understood.js"
 import type { Command } from "../Command.js"
 import * as Terminal from "../terminal/Terminal.js"
 
@@ -44,9 +45,10 @@ export const command: Command = (invocation) =>
           ? `. Its items need ${Words.list(columns)}`
           : ""
     const requests = yield* firstRequests(job, itemsPath, first)
+    const facts = input?.source ? `\n\n${yield* understood(input.source, input.count)}\n` : " "
     yield* Terminal.print(
       Words.printable(
-        `${jobPath} is in order${about}. Nothing was sent. A run would begin like this:\n\n${requests}\n`,
+        `${jobPath} is in order${about}.${facts}Nothing was sent. A run would begin like this:\n\n${requests}\n`,
       ),
     )
     return 0

@@ -10,6 +10,19 @@ const mix = (hash: number): number => {
   return twice ^ (twice >>> 16)
 }
 
+const hashOf = (key: string): [number, number, number] => {
+  let a = 0x243f6a88
+  let b = 0x13198a2e
+  let c = key.length
+  for (let index = 0; index < key.length; index++) {
+    const code = key.charCodeAt(index)
+    a = mix(a ^ code)
+    b = mix(b + code) + a
+    c = Math.imul(c ^ code, 0x01000193) + (b >>> 7)
+  }
+  return [a, b | 0, c | 0]
+}
+
 export class KeyTable {
   /** Three words of hash, then the value. A value of 0 marks a free slot. */
   private slots = new Int32Array(1024 * width)
@@ -17,20 +30,16 @@ export class KeyTable {
 
   /** Stores what `update` makes of the key's value, which must be above 0, and gives the old one (0 if it had none). */
   update(key: string, update: (old: number) => number): number {
-    let a = 0x243f6a88
-    let b = 0x13198a2e
-    let c = key.length
-    for (let index = 0; index < key.length; index++) {
-      const code = key.charCodeAt(index)
-      a = mix(a ^ code)
-      b = mix(b + code) + a
-      c = Math.imul(c ^ code, 0x01000193) + (b >>> 7)
-    }
-    const at = this.find(a, b | 0, c | 0)
+    const [a, b, c] = hashOf(key)
+    const at = this.find(a, b, c)
     const old = this.slots[at + 3]!
     this.write(at, a, b, c, update(old))
     if (old === 0 && ++this.size * width > this.slots.length * 0.7) this.grow()
     return old
+  }
+
+  has(key: string): boolean {
+    return this.slots[this.find(...hashOf(key)) + 3] !== 0
   }
 
   private find(a: number, b: number, c: number): number {

@@ -4,6 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { posix } from "node:path"
 import { InputError } from "../../text/InputError.js"
+import { resave } from "../Format.js"
+import * as Codes from "./codes.js"
 import { builtIn, type Show, showAs } from "./numbers.js"
 import * as Xml from "./Xml.js"
 import type { Zip } from "./Zip.js"
@@ -14,12 +16,19 @@ export interface Sheet {
   readonly isHidden: boolean
 }
 
+export interface Style {
+  readonly number: Show
+  readonly text: Show | undefined
+}
+
 export interface Book {
   readonly zip: Zip
   readonly sheets: ReadonlyArray<Sheet>
   readonly strings: ReadonlyArray<string>
   /** By the number of a cell's style. */
-  readonly styles: ReadonlyArray<Show>
+  readonly styles: ReadonlyArray<Style>
+  /** Whether it asks to be worked out on opening, as those do that a program wrote without working anything out. */
+  readonly isUncalculated: boolean
 }
 
 /** In megabytes, unpacked. These parts are held in memory. */
@@ -65,18 +74,22 @@ const stringsOf = (zip: Zip, part: string): Effect.Effect<ReadonlyArray<string>,
     return Effect.as(Stream.runDrain(walk), strings)
   })
 
-const stylesOf = (zip: Zip, part: string, from1904: boolean): Effect.Effect<ReadonlyArray<Show>, InputError> =>
+const stylesOf = (
+  zip: Zip,
+  part: string,
+  styleOf: (format: string) => Style,
+): Effect.Effect<ReadonlyArray<Style>, InputError> =>
   collect(
-    Xml.walk<Show>(zip, part, limits.styles, (emit) => {
-      const shows = new Map<number, Show>()
+    Xml.walk<Style>(zip, part, limits.styles, (emit) => {
+      const shows = new Map<number, Style>()
       let section: string | undefined
       return {
         open: (name, { formatCode = "", numFmtId = "0" }) => {
           const id = Number(numFmtId) & 0xffff
           if (name === "numFmts" || name === "cellXfs") section = name
-          else if (name === "numFmt" && section === "numFmts") shows.set(id, showAs(formatCode, from1904))
+          else if (name === "numFmt" && section === "numFmts") shows.set(id, styleOf(formatCode))
           else if (name === "xf" && section === "cellXfs") {
-            if (!shows.has(id)) shows.set(id, showAs(builtIn(id), from1904))
+            if (!shows.has(id)) shows.set(id, styleOf(builtIn(id)))
             emit(shows.get(id)!)
           }
         },
@@ -87,25 +100,38 @@ const stylesOf = (zip: Zip, part: string, from1904: boolean): Effect.Effect<Read
     }),
   )
 
-export const open = (zip: Zip): Effect.Effect<Book, InputError> =>
+/** Other documents that are zip archives, by a part that only they have. */
+const strangers = [
+  ["xl/workbook.bin", "a binary workbook (.xlsb)", resave],
+  ["content.xml", "an OpenDocument file, such as an .ods spreadsheet", resave],
+  ["Index/Document.iwa", "a Numbers or Pages document", "Export it as .xlsx or CSV."],
+  ["word/document.xml", "a Word document", "Copy the items into a sheet or a text file."],
+] as const
+
+const notWorkbook = ({ has, name }: Zip): InputError => {
+  const [
+    ,
+    what = "a zip archive, but not an .xlsx workbook",
+    advice = "Unpack it, and name the file or folder that has the items.",
+  ] = strangers.find(([part]) => has(part)) ?? []
+  return new InputError({ place: { file: name }, problem: `this file is ${what}`, advice })
+}
+
+export const open = (zip: Zip, withCodes: boolean): Effect.Effect<Book, InputError> =>
   Effect.gen(function* () {
     const main = (yield* linksOf(zip, "")).find(({ kind }) => kind === "officeDocument")?.part ?? "xl/workbook.xml"
-    const notWorkbook = new InputError({
-      place: { file: zip.name },
-      problem: "this file is a zip archive, but not an .xlsx workbook",
-      advice: "Save it as .xlsx or CSV, or unpack it.",
-    })
-    if (!zip.has(main) || !main.endsWith(".xml")) return yield* notWorkbook
+    if (!zip.has(main) || !main.endsWith(".xml")) return yield* notWorkbook(zip)
     const links = yield* linksOf(zip, main)
     const worksheets = new Map(links.filter(({ kind }) => kind === "worksheet").map(({ id, part }) => [id, part]))
-    if (worksheets.size === 0) return yield* notWorkbook
+    if (worksheets.size === 0) return yield* notWorkbook(zip)
 
-    let from1904 = false
+    let [from1904, isUncalculated] = [false, false]
     const sheets = yield* collect(
       Xml.walk<Sheet>(zip, main, limits.list, (emit) => ({
         open: (tag, attributes) => {
           const { date1904, name = "", state = "visible" } = attributes
-          if (tag === "workbookPr") from1904 ||= date1904 === "1" || date1904 === "true"
+          if (tag === "workbookPr") from1904 ||= Xml.isOn(date1904)
+          if (tag === "calcPr") isUncalculated = Xml.isOn(attributes.fullCalcOnLoad)
           if (tag !== "sheet") return
           const id = Object.entries(attributes).find(([key]) => key.endsWith(":id"))?.[1]
           const part = worksheets.get(id)
@@ -116,10 +142,15 @@ export const open = (zip: Zip): Effect.Effect<Book, InputError> =>
     const [strings, styles] = ["sharedStrings", "styles"].map((wanted) =>
       [links.find(({ kind }) => kind === wanted)?.part ?? "", `xl/${wanted}.xml`].find(zip.has),
     )
+    const styleOf = (format: string): Style => ({
+      number: showAs(format, from1904, withCodes),
+      text: withCodes && format.length <= 255 && format.includes("@") ? Codes.ofTexts(format) : undefined,
+    })
     return {
       zip,
+      isUncalculated,
       sheets,
       strings: strings ? yield* stringsOf(zip, strings) : [],
-      styles: styles ? yield* stylesOf(zip, styles, from1904) : [],
+      styles: styles ? yield* stylesOf(zip, styles, styleOf) : [],
     }
   })

@@ -8,6 +8,8 @@ import { damaged, type Zip } from "./Zip.js"
 
 export type Attributes = Readonly<Record<string, string | undefined>>
 
+export const isOn = (attribute: string | undefined): boolean => attribute === "1" || attribute === "true"
+
 /** Names come without their namespace prefix. */
 export interface Visitor {
   readonly open: (name: string, attributes: Attributes) => void

@@ -1,4 +1,5 @@
 /** A workbook stores numbers and dates alike as numbers. Their format says which is which. */
+import * as Codes from "./codes.js"
 
 /** Gives the text of a stored number. */
 export type Show = (stored: string) => string
@@ -66,13 +67,16 @@ const moment =
     return hasTime || millis % day !== 0 ? text : text.slice(0, 10)
   }
 
-/** Dates become ISO text. What depends on a country (currency, grouping, percent) is left off. */
-export const showAs = (format: string, from1904: boolean): Show => {
+/** Dates become ISO text, and codes are as the sheet shows them. An amount's currency, grouping and percent are left off. */
+export const showAs = (format: string, from1904: boolean, withCodes: boolean): Show => {
   const code = format.slice(0, 255).replace(/"[^"]*"|[\\_*].|\[(?!(h+|m+|s+)\])[^\]]*\]|general|e[+-]/gi, "")
   if (/\[[hms]/i.test(code)) return elapsed
   const hasTime = /[hs]/i.test(code)
   const hasDate = /[yd]/i.test(code) || (/m/i.test(code) && !hasTime)
   if ((hasDate || hasTime) && !/[#?]|(?<![.0])0/.test(code)) return moment(hasDate, hasTime, from1904)
   const [, whole, decimals = ""] = /^(0(?:[0 -]*0)?)(?:\.(0+))?$/.exec(format.replace(/\\(?=[ -])|"/g, "")) ?? []
-  return whole === undefined || format.length > 255 ? general : padded(whole, decimals.length)
+  if (format.length > 255) return general
+  if (whole !== undefined) return padded(whole, decimals.length)
+  const codeOf = withCodes ? Codes.ofNumbers(format) : undefined
+  return codeOf ? (stored) => codeOf(general(stored)) ?? general(stored) : general
 }

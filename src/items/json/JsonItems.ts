@@ -1,13 +1,14 @@
 /** Items from JSON Lines and from a JSON array. */
-import * as Predicate from "effect/Predicate"
-import { InputError } from "../text/InputError.js"
-import * as Json from "../text/Json.js"
-import * as Words from "../text/Words.js"
-import * as Columns from "./Columns.js"
-import * as Scanner from "./Scanner.js"
-import type { Row, Source, Wanted } from "./Source.js"
+import { InputError } from "../../text/InputError.js"
+import * as Json from "../../text/Json.js"
+import * as Words from "../../text/Words.js"
+import * as Columns from "../Columns.js"
+import * as Remarks from "../Remarks.js"
+import * as Scanner from "../Scanner.js"
+import type { Options, Row, Source, Wanted } from "../Source.js"
+import * as Frames from "./frames.js"
 import { type Piece, splitJson } from "./splitJson.js"
-import type { Text } from "./Text.js"
+import type { Text } from "../Text.js"
 
 /** For guessing, where text that is not JSON is no error. */
 export const parseOrNothing = (text: string): unknown => {
@@ -42,7 +43,7 @@ const malformed = (file: string, { line, text }: Piece, { message }: SyntaxError
 
 /** The field of `item` that holds what look like items themselves. */
 const listIn = (item: Row["item"]): string | undefined =>
-  Object.keys(item).find((name) => Array.isArray(item[name]) && Predicate.isRecord(item[name][0]))
+  Object.keys(item).find((name) => Array.isArray(item[name]) && Json.isObject(item[name][0]))
 
 const lacking = (file: string, { item, line }: Row, { name, place }: Wanted): InputError => {
   const names = Object.keys(item)
@@ -99,29 +100,56 @@ const respeller = (file: string, wanted: ReadonlyArray<Wanted>): ((row: Row) => 
   }
 }
 
-/** Only `mayBeArray` makes the elements of an array the items. Otherwise each value at the top is one. */
-export const read = (
-  { all, head, isShort, name }: Text,
-  mayBeArray: boolean,
-  wanted: ReadonlyArray<Wanted>,
-): Source => {
+const frame: Remarks.Kind = {
+  say: () => "read the object as a table, with an item for each of its rows; if it is one item, pass --format jsonl",
+}
+
+/** In `json`, the elements of an array or the rows of a lone data frame are the items. Otherwise each value at the top is one. */
+export const read = ({ all, head, isShort, name }: Text, { format, legacy, wanted = [] }: Options): Source => {
   const parse = (piece: Piece): unknown => {
     try {
-      return Json.parse(piece.text)
+      return legacy ? Json.parse(piece.text) : Json.parseExactly(piece.text)
     } catch (error) {
       throw error instanceof SyntaxError ? malformed(name, piece, error) : error
     }
   }
   const respell = respeller(name, wanted)
-  const split = splitJson(name, mayBeArray && /^\s*\[/.test(head))
-  const rows = Scanner.run<Row>(all, (emit) =>
-    split((piece) => {
-      const value = parse(piece)
-      emit(respell({ item: Predicate.isRecord(value) ? value : { value }, line: piece.line }))
+  const isArray = format === "json" && /^\s*\[/.test(head)
+  const mayBeFrame = format === "json" && !isArray && !legacy
+  const rowsOf = (item: Row["item"]): ReadonlyArray<Row["item"]> | undefined => {
+    const rows = mayBeFrame ? Frames.rowsOf(item) : undefined
+    const lacks = (one: Row["item"] = {}): boolean =>
+      wanted.some(({ name, required }) => required && Columns.matches(name, Object.keys(one)).length === 0)
+    return rows && (!lacks(rows[0]) || lacks(item)) ? rows : undefined
+  }
+
+  const found = Remarks.gather((remark) =>
+    Scanner.run<Row>(all, (emit) => {
+      // The first value waits until it is known whether it is the only one.
+      let [first, count]: [Row | undefined, number] = [undefined, 0]
+      const sink = splitJson(
+        name,
+        isArray,
+      )((piece) => {
+        if (count++ === 1) emit(respell(first!))
+        const value = parse(piece)
+        const row = { item: Json.isObject(value) ? value : { value }, line: piece.line }
+        if (count === 1) first = row
+        else emit(respell(row))
+      })
+      const end = (): void => {
+        sink.end()
+        if (first === undefined || count > 1) return
+        const { item: whole, line } = first
+        const items = rowsOf(whole)
+        if (items) remark(frame, line)
+        for (const item of items ?? [whole]) emit(respell({ item, line }))
+      }
+      return { write: sink.write, end }
     }),
   )
   const whole = isShort && /^\s*\{/.test(head) ? parseOrNothing(head) : undefined
-  const list = Predicate.isRecord(whole) && wanted.length === 0 ? listIn(whole) : undefined
+  const list = Json.isObject(whole) && wanted.length === 0 && !rowsOf(whole) ? listIn(whole) : undefined
   const note = `read one item; if the items are in its field "${Columns.shown(list ?? "")}", save that array on its own`
-  return { name, rows, notes: list === undefined ? [] : [note] }
+  return { ...found, name, layout: { format: format ?? "json" }, notes: list === undefined ? [] : [note] }
 }

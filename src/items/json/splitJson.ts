@@ -1,7 +1,7 @@
 /** Cuts JSON Lines, or one JSON array, into the texts of its values. It never holds more than one of them. */
-import { InputError } from "../text/InputError.js"
-import * as Json from "../text/Json.js"
-import * as Scanner from "./Scanner.js"
+import { InputError } from "../../text/InputError.js"
+import * as Json from "../../text/Json.js"
+import * as Scanner from "../Scanner.js"
 
 export interface Piece {
   readonly text: string

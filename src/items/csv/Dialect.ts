@@ -1,12 +1,13 @@
 /** Works out how a delimited file is written, by reading its start in each way that it might be. */
 import * as Effect from "effect/Effect"
 import * as Order from "effect/Order"
-import { InputError } from "../text/InputError.js"
-import * as Words from "../text/Words.js"
-import * as Header from "./Header.js"
-import type { Wanted } from "./Source.js"
+import { InputError } from "../../text/InputError.js"
+import * as Words from "../../text/Words.js"
+import * as Header from "../table/Header.js"
+import type { Options } from "../Source.js"
+import { type Cells, filled } from "../table/Cells.js"
 import { type Dialect, splitCsv } from "./splitCsv.js"
-import type { Text } from "./Text.js"
+import type { Text } from "../Text.js"
 
 /** The delimiters that are tried, by the names that `--delimiter` knows. */
 export const usual = { comma: ",", semicolon: ";", tab: "\t", bar: "|" } as const
@@ -30,15 +31,10 @@ export interface Reading {
   readonly header: Header.Header | undefined
 }
 
-export interface Options {
-  /** As the user gave it. */
-  readonly delimiter?: string | undefined
-  readonly isTsv: boolean
-  readonly wanted: ReadonlyArray<Wanted>
-}
+const quotes = { double: '"', single: "'", none: undefined } as const
 
-const sample = ({ head, isShort, name }: Text, dialect: Dialect): ReadonlyArray<Header.Cells> => {
-  const rows: Array<Header.Cells> = []
+const sample = ({ head, isShort, name }: Text, dialect: Dialect): ReadonlyArray<Cells> => {
+  const rows: Array<Cells> = []
   const sink = splitCsv(name, dialect)((row) => rows.push(row))
   try {
     let at = 0
@@ -51,23 +47,24 @@ const sample = ({ head, isShort, name }: Text, dialect: Dialect): ReadonlyArray<
   return rows
 }
 
-const reading = (text: Text, delimiter: string, from: number, wanted: ReadonlyArray<Wanted>): Reading => {
+const reading = (text: Text, delimiter: string, from: number, options: Options): Reading => {
   const read = (padded: boolean): Reading => {
-    const dialect = { delimiter, from, padded }
-    return { dialect, header: Header.find(sample(text, dialect), wanted) }
+    const dialect = { delimiter, from, padded, quote: quotes[options.quote ?? "double"] }
+    return { dialect, header: Header.find(sample(text, dialect), options) }
   }
   const plain = read(false)
   if (plain.header === undefined) return plain
   // One space in a header is a slip. A space at each of its delimiters, and in the rows too, is layout.
-  const { below, row } = plain.header
-  const hasSpaces = ({ cells }: Header.Cells): boolean => cells.some((cell = "") => /^ | $/.test(cell))
+  const { row } = plain.header
+  const below = plain.header.below.filter(({ cells }) => options.legacy || cells.length > 1)
+  const hasSpaces = ({ cells }: Cells): boolean => cells.some((cell = "") => /^ | $/.test(cell))
   const isLaidOut =
     row.cells.length > 1 &&
     row.cells.every((cell, at) => at === 0 || !cell || cell[0] === " " || row.cells[at - 1]!.endsWith(" "))
   return isLaidOut && hasSpaces(row) && below.filter(hasSpaces).length * 2 >= below.length ? read(true) : plain
 }
 
-export const width = ({ header }: Reading): number => (header ? Header.filled(header.row).length : 0)
+export const width = ({ header }: Reading): number => (header ? filled(header.row).length : 0)
 
 /** The share of the sampled rows that have as many cells as a header of several. */
 export const fit = (reading: Reading): number => {
@@ -82,10 +79,12 @@ const byMerit = Order.combineAll<Reading>([
   Order.mapInput(Order.number, ({ header }) => header?.below.length ?? 0),
 ])
 
-export const detect = (text: Text, { delimiter, isTsv, wanted }: Options): Effect.Effect<Reading, InputError> =>
+export const detect = (text: Text, options: Options): Effect.Effect<Reading, InputError> =>
   Effect.gen(function* () {
+    const { delimiter } = options
+    const isTsv = options.format === "tsv"
     const declared = /^"?sep=(.)"?[,;\t| ]*(?:\n|$)/i.exec(text.head)?.[1]
-    const read = (delimiter: string): Reading => reading(text, delimiter, declared === undefined ? 1 : 2, wanted)
+    const read = (delimiter: string): Reading => reading(text, delimiter, declared === undefined ? 1 : 2, options)
     if (delimiter !== undefined) return read(yield* fromFlag(delimiter))
     if (declared !== undefined) return read(declared)
 
