@@ -14,6 +14,7 @@ const all = [
   "throughput.mjs",
   "download.mjs",
   "scale.mjs",
+  "export.mjs",
   "scaling.mjs",
 ]
 const nameOf = (file) => file.split(".")[0]

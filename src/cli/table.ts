@@ -31,6 +31,7 @@ export const flags = {
   verbose: { short: "v", about: "shows each request, each reply and the rule that matched" },
   quiet: { short: "q", about: "shows only warnings and errors" },
   json: { about: "prints JSON" },
+  to: { value: "FILE", about: "writes this file, in the format that its name tells" },
   bom: { about: "begins with a byte order mark, which Excel needs for text beyond ASCII" },
   takes: { value: "DURATION", about: "how long one job takes, such as 2m" },
   latency: { value: "DURATION", about: "how long one request takes (default: 100ms)" },
@@ -103,11 +104,15 @@ export const commands = {
   export: {
     operands: ["[NAME]"],
     about: "prints the results as a table, for a spreadsheet",
-    flags: [...batch, "format", "bom"],
+    flags: [...batch, "format", "to", "bom"],
     own: {
-      format: { value: "FORMAT", choices: ["csv", "tsv", "jsonl", "json"], about: "csv (default), tsv, jsonl or json" },
+      format: {
+        value: "FORMAT",
+        choices: ["csv", "tsv", "jsonl", "json", "xlsx"],
+        about: "csv (default), tsv, jsonl, json or xlsx",
+      },
     },
-    examples: ["export > results.csv", "export --bom > for-excel.csv", "export --format json > results.json"],
+    examples: ["export > results.csv", "export --to results.xlsx", "export --format json > results.json"],
   },
   cancel: {
     operands: ["JOB", "[NAME]"],

@@ -7,7 +7,8 @@ import * as Stream from "effect/Stream"
 import fs from "node:fs"
 import { describe, expect } from "vitest"
 import { formats } from "../../src/cli/export/formats.js"
-import { batch, bin, workspace } from "../support/cli.js"
+import { read } from "../items/harness.js"
+import { batch, bin, until, workspace } from "../support/cli.js"
 import { seed } from "../support/seed.js"
 import { jobFor, rows, vendor } from "../support/vendor.js"
 
@@ -187,6 +188,45 @@ describe("bide export", () => {
     expect(space.read("excel.csv")).toBe(`\ufeff${space.read("plain.csv")}`)
   })
 
+  it("writes a workbook when asked or when the output is named so, which reads back as the items", async () => {
+    const space = workspace()
+    const item = { id: "007", state: "Ohio", "=q": "=1+1" }
+    await seed(space.at("out"), [{ key: "a", item, result: { id: 12345678901234567891n } }])
+    await toFile(space, "named.XLSX")
+    await toFile(space, "asked.bin", "--format", "xlsx")
+    await space.bide(0, ["export", "--to", "given.xlsx"])
+    for (const name of ["named.XLSX", "asked.bin", "given.xlsx"]) {
+      const found = await Effect.runPromise(read("items", fs.readFileSync(space.at(name)), { needs: ["id", "state"] }))
+      expect(found).toMatchObject({
+        layout: { format: "xlsx" },
+        items: [{ ...item, "result.id": "12345678901234567891" }],
+      })
+    }
+  })
+
+  it("hears a signal while it writes to a file", async () => {
+    const space = workspace()
+    const result = Array.from({ length: 200 }, () => ({ a: '"' }))
+    await seed(
+      space.at("out"),
+      Array.from({ length: 10_000 }, (_, n) => ({ key: `k${n}`, result })),
+    )
+    const { child, ended } = space.launch("sh", [
+      "-c",
+      'exec "$@" > all',
+      "sh",
+      process.execPath,
+      bin,
+      "export",
+      "--format",
+      "jsonl",
+    ])
+    await until(() => fs.statSync(space.at("all"), { throwIfNoEntry: false })?.size)
+    child.kill("SIGINT")
+    expect((await ended).code).toBe(130)
+    expect(space.read("all")).not.toContain('"k9999"')
+  })
+
   it.runIf(fs.existsSync("/dev/full"))("fails when the disk is full", async () => {
     const space = workspace()
     await seed(space.at("out"), [{ key: "a" }])
@@ -195,9 +235,11 @@ describe("bide export", () => {
 
   it("refuses what makes no sense", async () => {
     const { bide } = workspace()
-    expect((await bide(2, ["export", "--format", "xlsx"])).stderr).toContain("must be csv, tsv, jsonl or json")
+    expect((await bide(2, ["export", "--format", "ods"])).stderr).toContain("must be csv, tsv, jsonl, json or xlsx")
+    expect((await bide(2, ["export", "-o", "all.xlsx"])).stderr).toContain("--to all.xlsx")
+    expect((await bide(2, ["export", "--to", "out/ledger.db"])).stderr).toContain("is the batch's ledger")
     expect((await bide(2, ["export", "--format", "json", "--bom"])).stderr).toContain("--bom is for csv and tsv")
     expect(await bide(2, ["export"])).toMatchObject({ stdout: "", stderr: expect.stringContaining("no batch in out") })
-    expect((await bide(0, ["export", "--help"])).stdout).toContain("csv (default), tsv, jsonl or json")
+    expect((await bide(0, ["export", "--help"])).stdout).toContain("csv (default), tsv, jsonl, json or xlsx")
   })
 })

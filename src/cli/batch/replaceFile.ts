@@ -8,7 +8,7 @@ import type { StoreError } from "../../../services/Database.js"
 /** Writes a file so that its name always holds the old content or all of the new. */
 export const replaceFile = <E>(
   path: string,
-  content: Stream.Stream<string, E>,
+  content: Stream.Stream<string | Uint8Array, E>,
 ): Effect.Effect<void, E | StoreError> => {
   const draft = Path.join(Path.dirname(path), `.${Path.basename(path)}.${process.pid}.new`)
   return Effect.acquireUseRelease(

@@ -1,5 +1,5 @@
 /** Which fields a series of JSON values has, so that each can be a column. Its size is bounded whatever the values are. */
-import * as Predicate from "effect/Predicate"
+import * as Json from "../../text/Json.js"
 
 export type Path = ReadonlyArray<string>
 
@@ -30,7 +30,7 @@ const shrink = (shape: Shape): void => {
 
 const grow = (shape: Shape, value: unknown): void => {
   if (shape.fields === undefined || value === null || value === undefined) return
-  if (!Predicate.isRecord(value)) return void (shape.hasCell = true)
+  if (!Json.isObject(value)) return void (shape.hasCell = true)
   for (const name of Object.keys(value)) {
     let field = shape.fields.get(name)
     if (field === undefined) shape.fields.set(name, (field = make()))
@@ -59,6 +59,6 @@ export const leavesOf = ({ fields, hasCell, size }: Shape, path: Path = []): Rea
 
 export const pick = ({ isSpread, path }: Leaf, whole: unknown): unknown => {
   let value = whole
-  for (const name of path) value = Predicate.isRecord(value) && Object.hasOwn(value, name) ? value[name] : undefined
-  return isSpread && Predicate.isRecord(value) ? undefined : value
+  for (const name of path) value = Json.isObject(value) && Object.hasOwn(value, name) ? value[name] : undefined
+  return isSpread && Json.isObject(value) ? undefined : value
 }

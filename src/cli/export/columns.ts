@@ -1,6 +1,5 @@
 /** The columns of an exported table, and their names. */
 import type { Line } from "../batch/results.js"
-import { neutralise } from "./cells.js"
 import * as Shape from "./Shape.js"
 
 export interface Column {
@@ -13,13 +12,16 @@ export interface Shapes {
   readonly result: Shape.Shape
 }
 
+/** How a format writes a name. */
+export type Spell = (name: string) => string
+
 const ours = /^(key|state|files|error|result(\..*)?|)$/is
 
 /** Numbers the names that repeat. Case is ignored, as spreadsheets' tables and SQL ignore it. */
-const distinct = (columns: ReadonlyArray<Column>): ReadonlyArray<Column> => {
+const distinct = (spell: Spell, columns: ReadonlyArray<Column>): ReadonlyArray<Column> => {
   const taken = new Set<string>()
   return columns.map(({ name: wanted, read }) => {
-    const first = neutralise(wanted)
+    const first = spell(wanted)
     let name = first
     for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${first} (${n})`
     taken.add(name.toLowerCase())
@@ -27,7 +29,7 @@ const distinct = (columns: ReadonlyArray<Column>): ReadonlyArray<Column> => {
   })
 }
 
-export const columnsOf = (shapes: Shapes): ReadonlyArray<Column> => {
+export const columnsOf = (shapes: Shapes, spell: Spell): ReadonlyArray<Column> => {
   const spread = (part: keyof Shapes): ReadonlyArray<Column> =>
     Shape.leavesOf(shapes[part]).map((leaf) => {
       const bare = leaf.path.join(".")
@@ -36,7 +38,7 @@ export const columnsOf = (shapes: Shapes): ReadonlyArray<Column> => {
         read: (line) => Shape.pick(leaf, line[part]),
       }
     })
-  return distinct([
+  return distinct(spell, [
     { name: "key", read: ({ key }) => key },
     ...spread("item"),
     { name: "state", read: ({ state }) => state },
