@@ -1,3 +1,5 @@
+import "../base/install-effect@3-to-use-bide.js"
+
 export * as BullDispatcher from "./BullDispatcher.js"
 export * as HttpPoller from "./HttpPoller.js"
 export * as LocalBudget from "./LocalBudget.js"
@@ -11,3 +13,4 @@ export * as SqlLedger from "./SqlLedger.js"
 export * as SqlSwrCache from "./SqlSwrCache.js"
 export * as Store from "./Store.js"
 export * as WorkerSandbox from "./WorkerSandbox.js"
+export type { StartOptions } from "./database/make.js"

@@ -1,3 +1,5 @@
+import "../base/install-effect@3-to-use-bide.js"
+
 export * as Attempt from "./Attempt.js"
 export * as Delay from "./Delay.js"
 export * as Gate from "./Gate.js"

@@ -14,9 +14,10 @@ import { defaultName } from "./Settings.js"
 
 export { ItemRefused } from "./intake/identify.js"
 export type { Added } from "./intake/intake.js"
-export type { ItemError, Outcome } from "./Outcome.js"
+export type { Common as OutcomeBase, ItemError, Outcome } from "./Outcome.js"
 export { cancel, type Cancelled } from "./run/cancel.js"
 export { type Batch, type Progress, start, type Summary } from "./run/start.js"
+export type { Requests } from "./run/requests.js"
 export type { Options, PollOptions, RetryOptions } from "./Settings.js"
 
 /** What tells items apart: an operation, or only its `key` and `item`. */

@@ -18,7 +18,7 @@ export interface SavedError {
   readonly job: "none" | "left" | "missing" | "unknown"
 }
 
-interface Common<Item> {
+export interface Common<Item> {
   readonly key: string
   readonly item: Item
   /** The job's handle, until the item is done. */

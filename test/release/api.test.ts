@@ -1,4 +1,5 @@
 /** The public API as text, so that any change to it shows in review. */
+import fs from "node:fs"
 import path from "node:path"
 import ts from "typescript"
 import { expect, it } from "vitest"
@@ -7,16 +8,19 @@ import { commands, flagOf } from "../../src/cli/table.js"
 import { root } from "../support/cli.js"
 import { fieldsOf, schema } from "../support/schema.js"
 
-const entries = { bide: "src", "bide/patterns": "patterns", "bide/layers": "layers", "bide/testing": "src/testing" }
-const fileOf = (folder) => path.join(root, "dist", folder, "index.d.ts")
+const { exports } = JSON.parse(fs.readFileSync(path.join(root, "package.json"), "utf8"))
+const entries = ["bide", "bide/patterns", "bide/layers", "bide/testing"]
+const fileOf = (entry) => path.join(root, exports[entry.replace("bide", ".")].replace(/js$/, "d.ts"))
 
-const library = () => {
-  const program = ts.createProgram(Object.values(entries).map(fileOf), { module: ts.ModuleKind.NodeNext, types: [] })
+const read = () => {
+  const program = ts.createProgram(entries.map(fileOf), { module: ts.ModuleKind.NodeNext, types: [] })
   const checker = program.getTypeChecker()
   const printer = ts.createPrinter({ removeComments: true })
   const resolve = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)
   const exported = new Set()
   const mentioned = new Set()
+  const inferable = new Set()
+  const modules = {}
 
   const print = (name, symbol) => {
     const visit = (node) => {
@@ -27,8 +31,13 @@ const library = () => {
         statement?.parent &&
         ts.isSourceFile(statement.parent) &&
         statement.parent.fileName.startsWith(path.join(root, "dist"))
-      )
+      ) {
         mentioned.add(resolve(found))
+        // TypeScript spells out an alias that its file keeps to itself, and never needs to name what a type extends.
+        const isSpeltOut = ts.isTypeAliasDeclaration(statement) && !statement.modifiers
+        if (!isSpeltOut && node !== declaration.name && !ts.findAncestor(node, ts.isHeritageClause))
+ inferable.add(resolve(found))
+      }
       node.forEachChild(visit)
     }
     symbol.declarations.forEach(visit)
@@ -44,17 +53,19 @@ const library = () => {
       .flatMap((alias) => {
         const symbol = resolve(alias)
         exported.add(symbol)
-        return symbol.flags & ts.SymbolFlags.ValueModule
-          ? members(`${prefix}${alias.name}.`, symbol)
-          : [print(prefix + alias.name, symbol)]
+        if (!(symbol.flags & ts.SymbolFlags.ValueModule)) return [print(prefix + alias.name, symbol)]
+        modules[prefix.replace(": ", "/") + alias.name] = path.normalize(symbol.valueDeclaration.fileName)
+        return members(`${prefix}${alias.name}.`, symbol)
       })
 
-  const lines = Object.entries(entries).flatMap(([name, folder]) =>
-    members(`${name}: `, checker.getSymbolAtLocation(program.getSourceFile(fileOf(folder)))),
+  const lines = entries.flatMap((name) =>
+    members(`${name}: `, checker.getSymbolAtLocation(program.getSourceFile(fileOf(name)))),
   )
   for (const symbol of mentioned) if (!exported.has(symbol)) lines.push(print(`mentioned: ${symbol.name}`, symbol))
-  return lines
+  const nameless = [...inferable].filter((symbol) => !exported.has(symbol)).map(({ name }) => name)
+  return { lines, modules, nameless }
 }
+const library = read()
 
 const command = () =>
   Object.entries(commands).flatMap(([name, { flags }]) => [
@@ -72,6 +83,12 @@ const jobFile = (node, prefix) =>
   ])
 
 it("is as it was recorded", () =>
-  expect(`${[...library(), ...command(), ...jobFile(schema, "job file: ")].join("\n")}\n`).toMatchFileSnapshot(
+  expect(`${[...library.lines, ...command(), ...jobFile(schema, "job file: ")].join("\n")}\n`).toMatchFileSnapshot(
     "api.txt",
   ))
+
+it("exports every type that an app's declarations may have to name", () => expect(library.nameless).toEqual([]))
+
+it("gives each module a path of its own, by which those declarations name its types", () => {
+  for (const [name, file] of Object.entries(library.modules)) expect(fileOf(name), name).toBe(file)
+})
