@@ -3,13 +3,19 @@ import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as UrlParams from "@effect/platform/UrlParams"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Poller, type PollerError, type Reply, RequestFailed, type RequestOptions } from "../../services/Poller.js"
+import { Poller, type PollerError, type Reply, type RequestOptions } from "../../services/Poller.js"
 import { excerpt } from "../text/Words.js"
 import { toSchema } from "../engine/Codec.js"
 import * as Conventions from "./Conventions.js"
 import { type Saved, Session } from "./Session.js"
+import { suggestTrust } from "./trust.js"
 import { field, Unreadable, View } from "./View.js"
 import * as Operation from "../engine/Operation.js"
+
+export { type Session, session, type SessionOptions } from "./browse.js"
+export type { Fields, FieldValue } from "./form.js"
+export type { Page } from "./Page.js"
+export { type Site, site, type SiteContext } from "./site.js"
 
 /** A reply that was accepted may have started a job, whatever it holds. */
 const unreadable = (reply: Reply, reason: string): Operation.StepFailed =>
@@ -75,14 +81,6 @@ type Found = { readonly value?: unknown } | { readonly url: string | null }
 const foundIn = (view: View, at: Conventions.Whereabouts): Found => {
   if (typeof at === "object") return at
   return at === "submitted" ? { url: null } : { value: at === "inline" ? field(view.body, "result") : view.content }
-}
-
-/** A stranger that turns a request away may only be missing the credentials that were kept from it. */
-const suggestTrust = (error: PollerError, isTrusted: (origin: string) => boolean): PollerError => {
-  if (error._tag !== "RequestFailed" || (error.reply?.status !== 401 && error.reply?.status !== 403)) return error
-  const { origin } = new URL(error.reply.url)
-  const detail = `${error.detail}. If ${origin} should be given credentials, add it to trust`
-  return isTrusted(origin) ? error : new RequestFailed({ ...error, detail })
 }
 
 /**

@@ -36,7 +36,7 @@ const read = () => {
         // TypeScript spells out an alias that its file keeps to itself, and never needs to name what a type extends.
         const isSpeltOut = ts.isTypeAliasDeclaration(statement) && !statement.modifiers
         if (!isSpeltOut && node !== declaration.name && !ts.findAncestor(node, ts.isHeritageClause))
- inferable.add(resolve(found))
+          inferable.add(resolve(found))
       }
       node.forEachChild(visit)
     }

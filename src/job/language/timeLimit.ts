@@ -1,23 +1,9 @@
 /** The time limit on work that JSONata cannot look into: a regular expression's match, or `$css`. */
-import * as Vm from "node:vm"
+import { watchdog } from "../../text/watchdog.js"
 import { unworkable } from "./Unworkable.js"
 
-const call = new Vm.Script("work()")
-let context: Vm.Context | undefined
-
-/** Runs synchronous work that might take for ever. */
-export const inTime = <A>(what: string, seconds: number, work: () => A): A => {
-  context ??= Vm.createContext()
-  context.work = work
-  try {
-    return call.runInContext(context, { timeout: seconds * 1000 }) as A
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error
-    throw unworkable(`${what} ran for longer than the limit of ${seconds} s`)
-  } finally {
-    context.work = undefined
-  }
-}
+export const inTime = <A>(what: string, seconds: number, work: () => A): A =>
+  watchdog(seconds, work, () => unworkable(`${what} ran for longer than the limit of ${seconds} s`))
 
 const mostMatches = 1_000_000
 
