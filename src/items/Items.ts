@@ -13,7 +13,7 @@ import type { Options, Source } from "./Source.js"
 import * as Table from "./table/Table.js"
 import * as Text from "./Text.js"
 
-export { InputError } from "../text/InputError.js"
+export { InputError, type Place } from "../text/InputError.js"
 export type { Findings, Layout, Options, Row, Source, Wanted } from "./Source.js"
 
 const readers: Record<Format.TextFormat, (text: Text.Text, options: Options) => Effect.Effect<Source, InputError>> = {
