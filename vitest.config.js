@@ -22,6 +22,7 @@ export default defineConfig({
     maxWorkers: 3,
     // With fewer, the pool retires an idle worker while it recycles it, and the run fails at its end.
     minWorkers: 3,
+    reporters: ["default", source("test/support/skipped.js")],
     projects: [
       project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], {
         exclude: ["test/servers/**", "test/browser/**"],

@@ -1,5 +1,4 @@
 // Writes test/fixtures/NAME: the same half-done batch as a SQLite ledger and as a PostgreSQL dump.
-import { build } from "esbuild"
 import Database from "libsql"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
@@ -7,8 +6,9 @@ import fs from "node:fs"
 import os from "node:os"
 import path from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
-import { fileURLToPath, pathToFileURL } from "node:url"
+import { fileURLToPath } from "node:url"
 import { items, job, startApi } from "../test/release/scene.mjs"
+import { load } from "./load.mjs"
 
 const fromRoot = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url))
 if (process.argv[2] === undefined) throw new Error("Name the fixture: node scripts/make-fixture.mjs format-2")
@@ -50,19 +50,12 @@ const stage = async (...flags) => {
 const local = await stage()
 new Database(path.join(local, "out/ledger.db")).exec(`VACUUM INTO '${path.join(target, "ledger.db")}'`)
 
-const outfile = fromRoot("node_modules/.cache/bide/postgres.mjs")
-await build({
-  entryPoints: [fromRoot("test/support/postgres.ts")],
-  outfile,
-  bundle: true,
-  packages: "external",
-  format: "esm",
-  platform: "node",
-})
+const { startPostgres } = await load(new URL("../test/support/postgres.ts", import.meta.url))
 let log = ""
-const postgres = await (
-  await import(pathToFileURL(outfile))
-).startPostgres({ settings: { log_statement: "ddl", log_line_prefix: "@@" }, onLog: (text) => (log += text) })
+const postgres = await startPostgres({
+  settings: { log_statement: "ddl", log_line_prefix: "@@" },
+  onLog: (text) => (log += text),
+})
 const url = await postgres.fresh()
 const shared = await stage("--store", url)
 

@@ -1,5 +1,6 @@
 // Takes a batch through a faulty server on loopback, kills the command again and again, and checks every item.
-// Usage: node scripts/soak.mjs [--items 20000] [--kills 200] [--seed 1] [--idempotent] [--bin dist/cli/main.js]
+// Usage: node scripts/soak.mjs [--items 20000] [--kills 200] [--seed 1] [--idempotent] [--postgres]
+//                             [--bin dist/cli/main.js]
 import { spawn } from "node:child_process"
 import { createHash } from "node:crypto"
 import { once } from "node:events"
@@ -9,6 +10,7 @@ import os from "node:os"
 import path from "node:path"
 import { fileURLToPath } from "node:url"
 import { parseArgs } from "node:util"
+import { load } from "./load.mjs"
 
 const { values: flags } = parseArgs({
   options: {
@@ -16,6 +18,7 @@ const { values: flags } = parseArgs({
     kills: { type: "string", default: "200" },
     seed: { type: "string", default: "1" },
     idempotent: { type: "boolean", default: false },
+    postgres: { type: "boolean", default: false },
     bin: { type: "string", default: fileURLToPath(new URL("../dist/cli/main.js", import.meta.url)) },
   },
 })
@@ -25,6 +28,10 @@ if (!(Number.isInteger(size) && size > 0 && Number.isInteger(kills) && kills >= 
   process.exit(2)
 }
 const inFlight = 16
+
+const postgres = flags.postgres
+  ? await (await load(new URL("../test/support/postgres.ts", import.meta.url))).startPostgres()
+  : undefined
 
 /** In [0, 1), and the same for the same seed and words, in whatever order the requests come. */
 const chance = (...words) => createHash("sha256").update([flags.seed, words].join()).digest().readUInt32BE() / 2 ** 32
@@ -113,6 +120,7 @@ const oddities = []
 /** One run. `arm(kill)` chooses its end. Gives whether it was killed. */
 const run = async (arm) => {
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_/i.test(name)))
+  if (postgres) env.BIDE_STORE = postgres.url()
   const child = spawn(process.execPath, [path.resolve(flags.bin), "run", "job.yaml", "items.csv"], { cwd: dir, env })
   const output = [child.stdout, child.stderr].map(async (stream) => Buffer.concat(await stream.toArray()).toString())
   arm((delay) => setTimeout(() => child.kill("SIGKILL"), delay).unref())
@@ -148,6 +156,7 @@ for (const [k, mark] of marks.entries()) {
 }
 await run(() => {})
 server.close().closeAllConnections()
+await postgres?.close()
 
 const read = (name) => (fs.existsSync(at("out", name)) ? fs.readFileSync(at("out", name), "utf8") : "")
 const lines = read("results.jsonl").split("\n").slice(0, -1).map(JSON.parse)

@@ -25,7 +25,7 @@ export const requireSessions = (server: Server): Effect.Effect<void, StoreError>
       Effect.tryPromise({ try: run, catch: server.explain })
     const borrow = attempt(() => pool.borrow() as Promise<PoolClient & Session>)
     const first = yield* borrow
-    if (first.pid === first.processID) return
+    if (!first.isBehindPooler) return
     const second = yield* borrow
     if (yield* attempt(() => keepBackends([first, second]))) return
     return yield* new StoreError({

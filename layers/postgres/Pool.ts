@@ -9,6 +9,8 @@ type Release = (broken?: unknown) => void
 type Caller = (error: unknown, client?: PoolClient, release?: Release) => void
 
 const longestIdle = 10_000
+/** A full pooler serves a newcomer only when a client leaves, so a pool with several connections gives one up this often. */
+const turn = 1000
 
 export class Pool {
   ending = false
@@ -17,6 +19,7 @@ export class Pool {
   private readonly idle: Array<{ readonly session: Session; readonly timer: NodeJS.Timeout }> = []
   private readonly callers: Array<Caller> = []
   private isDialling = false
+  private nextTurn = performance.now() + turn
 
   constructor(
     private readonly dial: () => Promise<Session>,
@@ -86,6 +89,10 @@ export class Pool {
     if (!this.all.has(session)) return
     // It is given back with its statement unanswered when that was interrupted, or failed just now.
     if (!session.readyForQuery) return void session.once("drain", () => this.rest(session))
+    if (session.isBehindPooler && this.all.size > 1 && performance.now() > this.nextTurn) {
+      this.nextTurn = performance.now() + turn
+      return this.drop(session)
+    }
     this.idle.push({ session, timer: setTimeout(() => this.drop(session), longestIdle) })
     queueMicrotask(() => this.serve())
   }

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
+import { steady } from "../../base/steady.js"
 import { StoreError } from "../../services/Database.js"
 import { explain, timedOut, toStoreError, type Trouble } from "./errors.js"
 import { type Host, hostsOf, type Route } from "./hosts.js"
@@ -57,6 +58,14 @@ export const make = (url: string): Server => {
   let wasWritable = false
   /** The host that answered last is tried first. */
   let favourite = 0
+  let nextWarning = 0
+
+  /** Connections fall silent together, and that is one event. */
+  const warnOfSilence = Effect.clockWith((clock) => {
+    if (steady(clock) < nextWarning) return Effect.void
+    nextWarning = steady(clock) + 30_000
+    return Effect.logWarning(`a connection to ${label} has fallen silent. Making a new one.`)
+  })
 
   const connect: Effect.Effect<readonly [Session, Route], StoreError> = Effect.gen(function* () {
     if (keywords === undefined) return yield* unreadable
@@ -92,7 +101,7 @@ export const make = (url: string): Server => {
 
       const watch = (session: Session, route: Route): Effect.Effect<void> =>
         fallsSilent(session, route, listens).pipe(
-          Effect.zipRight(Effect.logWarning(`a connection to ${label} has fallen silent. Making a new one.`)),
+          Effect.zipRight(warnOfSilence),
           Effect.map(() => void session.socket.destroy(timedOut("its connection fell silent"))),
           Effect.raceFirst(
             Effect.async<void>((resume) => void session.socket.once("close", () => resume(Effect.void))),

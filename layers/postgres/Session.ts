@@ -31,6 +31,10 @@ export class Session extends Pg.Client {
     return (super.query as (...args: Array<unknown>) => never)(query === "BEGIN" ? begin : query, ...rest)
   }
 
+  get isBehindPooler(): boolean {
+    return this.pid !== this.processID
+  }
+
   get socket(): Socket {
     return this.connection.stream as Socket
   }

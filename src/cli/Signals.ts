@@ -1,6 +1,7 @@
 /** The signals that ask for a stop. `NodeRuntime.runMain` exits 0 on SIGTERM, and has no way out of a slow clean-up. */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { closeSync } from "node:fs"
 import { constants } from "node:os"
 import { isatty } from "node:tty"
 
@@ -25,8 +26,11 @@ const limits = new Set<Effect.Effect<void>>()
  * first one's exit code.
  */
 export const listen = (stop: (limits: ReadonlyArray<Effect.Effect<void>>) => void): (() => number | undefined) => {
+  const terminals = [0, 1, 2].filter((fd) => isatty(fd))
   // Node undoes nohup's ignoring of SIGHUP. What is left to tell by is that no stream is a terminal.
-  const outlivesTerminal = !isWindows && ![0, 1, 2].some(isatty)
+  const outlivesTerminal = !isWindows && terminals.length === 0
+  // On its way out Node restores a terminal's settings, and aborts if that has gone. It passes over one that is closed.
+  process.on("exit", () => terminals.filter((fd) => !isatty(fd)).forEach((fd) => closeSync(fd)))
   let code: number | undefined
   let askedAt: number | undefined
   const onSignal = (signal: NodeJS.Signals): void => {

@@ -1,20 +1,16 @@
-import { execFileSync } from "node:child_process"
 import http from "node:http"
 import https from "node:https"
 import net from "node:net"
 import { expect, it, onTestFinished } from "vitest"
+import { certify } from "../support/certificate.js"
 import { batch, workspace } from "../support/cli.js"
 import { jobFor, rows, serve, vendor } from "../support/vendor.js"
 
 /** A job API under a certificate that is made for this test. */
 const secureVendor = async () => {
-  const { at, dir, read } = workspace()
-  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -keyout key.pem -out cert.pem"
-  const names = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-  execFileSync("openssl", `${request} ${names}`.split(" "), { cwd: dir, stdio: "ignore" })
-  const api = await vendor({
-    create: (handle) => https.createServer({ key: read("key.pem"), cert: read("cert.pem") }, handle),
-  })
+  const { cert, key } = certify("test", "127.0.0.1")
+  const { at } = workspace({ "cert.pem": cert })
+  const api = await vendor({ create: (handle) => https.createServer({ cert, key }, handle) })
   return { ...api, url: api.url.replace("http", "https"), certificate: at("cert.pem") }
 }
 

@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest"
+import { spawnSync } from "node:child_process"
 import fs from "node:fs"
 import { parse } from "../../src/cli/parse.js"
 import { commands } from "../../src/cli/table.js"
@@ -37,7 +38,8 @@ describe("the command line", () => {
     expect((await bide(2, ["status"])).stderr).toContain("there is no batch in out")
   })
 
-  it("completes commands and flags in bash", async () => {
+  it("completes commands and flags in bash", async ({ skip }) => {
+    skip(spawnSync("bash", ["--version"]).status !== 0, "bash is not installed")
     const { bide, launch, write } = workspace()
     write("completions", (await bide(0, ["completions", "bash"])).stdout)
     const complete = async (...words) =>

@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest"
 import { batch, jobFor, now, rows, sleep, until, vendor } from "./virtual.js"
 
 describe("a command in virtual time", () => {
-  it("waits an hour to the millisecond, and keeps its output apart from another's", async () => {
+  it("waits an hour, and keeps its output apart from another's", async () => {
     const api = await vendor({
       before: (_, { reply }) => api.log.length === 1 && reply(429, "", { "retry-after": "3600" }),
     })
@@ -25,6 +25,30 @@ describe("a command in virtual time", () => {
     api.up()
     expect((await run.ended).code).toBe(0)
     expect(api.log[0].at).toBeGreaterThan(back)
+  })
+
+  it("meets silence at retry.timeout, and a broken connection when the server goes down", async () => {
+    const api = await vendor({ before: () => true })
+    const work = batch(jobFor(api, { limits: { requests: 1 }, retry: { timeout: "10s" } }), rows(2))
+    const run = work.startRun()
+    await until(() => api.log.length === 2)
+    api.down()
+    await run.ended
+    expect(api.log[1].at - api.log[0].at).toBe(10_000)
+    expect(
+      work
+        .results()
+        .map(({ error }) => /silence|lost its connection/.exec(error.message)?.[0])
+        .sort(),
+    ).toEqual(["lost its connection", "silence"])
+  })
+
+  it("gives a script, which runs in another process, its time limit in real time", async () => {
+    const script = "export default ({ q }) => new Promise((resolve) => setTimeout(resolve, 100, q))"
+    const job = jobFor(await vendor(), { download: null, transform: { script: "slow.mjs" } })
+    const work = batch(job, rows(1), { "slow.mjs": script })
+    await work.run(0)
+    expect(work.results()[0].result).toBe("q0")
   })
 
   it("saves on a signal, and leaves only what was on the disk after a kill", async () => {

@@ -1,9 +1,9 @@
 /** Shows a running batch: a live panel on a terminal, and a plain line now and then elsewhere. */
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { steady } from "../../../base/steady.js"
 import { toWindows } from "../../../base/rate.js"
 import * as Periodic from "../../../patterns/Periodic.js"
 import type * as Batch from "../../engine/Batch.js"
@@ -31,7 +31,8 @@ export const show = <Item, Result, E, F>(
     if (yield* Terminal.isQuiet) return
     const [rate] = (yield* toWindows("rate", options.rate)).toSorted((a, b) => a.limit / a.millis - b.limit / b.millis)
     const span = Math.min(60_000, Math.max(3000, rate?.millis ?? 0))
-    const began = yield* Clock.currentTimeMillis
+    const clock = yield* Effect.clock
+    const began = steady(clock)
     const recent: Array<Sample> = []
     const endings: Array<Sample> = []
     let failures: ReadonlyArray<string> = []
@@ -40,7 +41,7 @@ export const show = <Item, Result, E, F>(
     const tick = Effect.gen(function* () {
       const progress = yield* batch.progress
       const { counts } = progress
-      const at = yield* Clock.currentTimeMillis
+      const at = steady(clock)
       const requests = Requests.countOf(progress.traffic.kinds)
       const now = { at, requests, ended: Display.endedOf(counts) }
       recent.push(now)

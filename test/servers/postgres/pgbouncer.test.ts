@@ -38,6 +38,20 @@ it("makes do with the connections that a small pool has", async (context) => {
   context.expect([code, api.items()], stderr).toEqual([0, ids(60)])
 })
 
+it("lets a newcomer in while a busy worker has all of the pooler's connections", async (context) => {
+  const { api, as, bide, direct, items, job } = await pooled(context, { default_pool_size: 5 })
+  await job("job.json", { limits: { jobs: 300, requests: 64 } })
+  await items("items.csv", ids(300))
+  await bide("add", "job.json", "items.csv")
+  api.finishes = () => false
+  as("busy", "worker", "job.json")
+  const others = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+  await until(async () => api.calls.length >= 300 && (await postgres.query(direct, others)).length === 5)
+
+  const { code, stderr, stdout } = await bide("status")
+  context.expect([code, stdout], stderr).toEqual([0, context.expect.stringContaining("300")])
+})
+
 it.for([
   { pool_mode: "transaction", server_round_robin: 0 },
   { pool_mode: "transaction", server_round_robin: 1 },

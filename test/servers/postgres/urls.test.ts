@@ -3,13 +3,14 @@ import { afterAll, afterEach, beforeAll, expect, it, vi } from "vitest"
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
 import * as Schedule from "effect/Schedule"
-import { execFileSync, spawnSync } from "node:child_process"
+import { spawnSync } from "node:child_process"
 import fs from "node:fs"
 import { createServer } from "node:http"
 import { dirname, join } from "node:path"
 import * as PostgresDatabase from "../../../layers/PostgresDatabase.js"
 import { Database } from "../../../services/Database.js"
 import { loggingTo } from "../../layers/support.js"
+import { certify } from "../../support/certificate.js"
 import { initdb, password, type Postgres, startPostgres } from "../../support/postgres.js"
 import { freePort, home } from "../../support/programs.js"
 
@@ -18,20 +19,17 @@ const values: Record<string, string> = { dir, folder: encodeURIComponent(dir), p
 const fill = (text: string) => text.replace(/\{(\w+)\}/g, (_, name: string) => values[name]!)
 const servers: Array<Postgres> = []
 
-const certify = (name: string, subject: string) => {
-  const request = `req -x509 -newkey rsa:2048 -nodes -days 1 -keyout ${name}.key -out ${name}.crt -subj /CN=${subject}`
-  execFileSync("openssl", request.split(" "), { cwd: dir, stdio: "ignore" })
-  return (extension: string) => fs.readFileSync(join(dir, `${name}.${extension}`), "utf8")
-}
-
 beforeAll(async () => {
-  const [server, client] = [certify("server", "127.0.0.1"), certify("client", "carded")]
-  certify("other", "other")
+  const [server, client, other] = [certify("127.0.0.1"), certify("carded"), certify("other")]
+  for (const [name, { cert, key }] of Object.entries({ server, client, other })) {
+    fs.writeFileSync(join(dir, `${name}.crt`), cert)
+    fs.writeFileSync(join(dir, `${name}.key`), key, { mode: 0o600 })
+  }
   const rules = ["local all all scram-sha-256", "hostssl all carded all cert", "hostssl all guarded all scram-sha-256"]
   const files = {
-    "server.crt": server("crt"),
-    "server.key": server("key"),
-    "clients.crt": client("crt"),
+    "server.crt": server.cert,
+    "server.key": server.key,
+    "clients.crt": client.cert,
     "pg_hba.conf": [...rules, "host all postgres,odd all scram-sha-256"].join("\n"),
   }
   const kinds = {
