@@ -7,6 +7,7 @@ import { isValue } from "./Columns.js"
 import * as Dialect from "./csv/Dialect.js"
 import type { File } from "./File.js"
 import { parseOrNothing } from "./json/JsonItems.js"
+import { afterAsides } from "./json/slips.js"
 import type { Options } from "./Source.js"
 import type { Text } from "./Text.js"
 
@@ -58,15 +59,17 @@ export const guess = (text: Text, options: Options): Effect.Effect<Guess, InputE
     const extension = Path.extname(text.name.replace(/\.gz$/i, "")).slice(1).toLowerCase()
     const start = text.head.trimStart()
     const lines = start.split("\n", 100).filter((line) => line.trim() !== "")
-    const [first = ""] = lines
     const place = { file: text.name }
 
     // Neither "[draft] title" nor "{name}" is JSON.
-    const looksLikeJson = /^(\{\s*["}]|\[\s*(\{\s*["}]|["[\]]|$))/.test(start) || (start[0] === "[" && isJson(first))
-    const isLongArray = /^\[\s*-?\d[\d.]*\s*,/.test(start)
+    const json = options.legacy ? start : afterAsides(start)
+    const [first = ""] = json.split("\n", 1)
+    const looksLikeJson = /^(\{\s*["}]|\[\s*(\{\s*["}]|["[\]]|$))/.test(json) || (json[0] === "[" && isJson(first))
+    const isLongArray = /^\[\s*-?\d[\d.]*\s*,/.test(json)
     if (looksLikeJson || isLongArray || ["json", "jsonl", "ndjson"].includes(extension)) {
-      const isOneLine = start[0] === "{" && ["jsonl", "ndjson"].includes(extension)
-      return { format: isOneLine || (lines.length > 1 && isJson(first)) ? "jsonl" : "json" }
+      const isOneLine = json[0] === "{" && ["jsonl", "ndjson"].includes(extension)
+      const hasMore = afterAsides(json.slice(first.length)) !== ""
+      return { format: isOneLine || (hasMore && isJson(first)) ? "jsonl" : "json" }
     }
     if (/^<(\?xml|!doctype|html|table)/i.test(start)) {
       const advice = `${resave} If each line is an item, pass --format list.`

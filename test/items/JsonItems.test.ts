@@ -21,6 +21,10 @@ describe("the same items, saved in another way", () => {
     "an array": JSON.stringify(items),
     "an indented array": ` ${JSON.stringify(items, null, 2)}\n`,
     "an array with a last comma": `[\n${lines.join(",\n")},\n]`,
+    "commas before closing brackets": lines.map((line) => line.replace(/}$/, ", }")).join("\n"),
+    "lines among comments": `// it's "new" [\n${lines.join("\n# {\n")}\n/* end */`,
+    "an array in a fence": `\`\`\`json\n${JSON.stringify(items)}\n\`\`\`\n`,
+    "an array with comments": `# mine\n[\n${lines.join(", // one, ]\n")} // last\n]`,
     "names in capitals": lines.join("\n").replaceAll('"id"', '" ID"'),
   }
   for (const [form, content] of Object.entries(forms)) {
@@ -125,7 +129,9 @@ describe("refuses", () => {
     "a missing comma": ["[{}\n{}]", /^i.json:2: .*comma is missing/],
     "an empty element": ["[1,,2]", /^i.json:1: this is not valid JSON/],
     "a second array": ["[1]\n[2]", /^i.json:2: .*--format jsonl/s, { format: "json" }],
-    "a comment": ["// items\n{}", /^i.json:1: .*JSON has no comments/s],
+    "a comment of several lines": ["/* items\n*/{}", /^i.json:1: .*JSON has no comments/s],
+    "a comment with an item after it": ["/* a */ {} /* b */\n{}", /^i.json:1: .*JSON has no comments/s],
+    "a comma after no value": ['{"a":[,]}', /^i.json:1: this is not valid JSON/],
     NaN: ['{"a":NaN}', /^i.json:1: .*JSON has no NaN/s],
     "what is not JSON": ["id,q\n", /^i.json:1: .*--format/s],
     "deep nesting": [`{}\n${"[".repeat(100_000)}`, /^i.json:2: .*limit of 200 levels/],
@@ -157,3 +163,16 @@ it("finds every value, wherever the text is cut", () => {
   )
   FastCheck.assert(property, { seed: 1, numRuns: 300 })
 })
+
+it.effect("passes over NaN only in a field that the job does not read", () =>
+  Effect.gen(function* () {
+    const content = '# from Python\n{"q":"NaN,}","x":[NaN,-Infinity]}\n'
+    expect(yield* read("i.jsonl", content, { needs: ["q"] })).toMatchObject({
+      items: [{ q: "NaN,}", x: [null, null] }],
+      leftOut: ["line 1 (a comment or fence)"],
+      warnings: [expect.stringContaining("line 1"), expect.stringMatching(/NaN .* line 2/)],
+    })
+    for (const options of [{ needs: ["q", "X"] }, { needs: ["q"], readsAll: true }])
+      expect(yield* refusal("i.jsonl", content, options)).toMatch(/^i.jsonl:2: .*JSON has no NaN/s)
+  }),
+)

@@ -168,6 +168,12 @@ describe("a formula that a program wrote", () => {
     }),
   )
 
+  it.effect("is in doubt if only the others in its column are known to be worked out", () =>
+    Effect.map(read("i.xlsx", book(true, formula("A2-1", "0"), formula("A3-1", "1")), { needs }), ({ warnings }) =>
+      expect(warnings).toEqual([expect.stringMatching(/^read line 2 .*never have been worked out/)]),
+    ),
+  )
+
   it.effect("matters only in a column that the job reads", () =>
     Effect.gen(function* () {
       const content = book(true, formula("1", ""))

@@ -28,6 +28,7 @@ describe("leaves out, and names the line of", () => {
     "a comment between rows": [table.replace("2,", "# later\n2,"), "line 3 (a note or footer)"],
     "a total that counts": [`${table}Total,2\n`, "line 4 (a total)"],
     "a rule": [table.replace("\n", "\n--,----\n"), "line 2 (a rule)"],
+    "an ellipsis": [`${table}...,...\n`, "line 4 (a rule)"],
     "the header again": [table.replace("2,", "ID,Q\n2,"), "line 3 (the header again)"],
     "a header in another order": ["id,q\n1,cats\nq,id\ndogs,2\n", "line 3 (a header)"],
   }
@@ -92,6 +93,10 @@ describe("keeps", () => {
       {},
     ],
     "titles that hold the word": ["q,year\nAlien,1979\nJaws,1975\nTotal Recall,1990\n", undefined, {}],
+    "a third row whose number is the sum of the first two": [`${table}3,Total Recall\n4,Jaws\n`],
+    "the same with the numbers last": ["q,id\nAlien,1\nJaws,2\nTotal Recall,3\n"],
+    "a row of types": ["id,q\nint,string\n1,cats\n2,dogs\n", /line 2 .*describe the columns/],
+    "an odd id above a title that is a number": [`${table}extra,owls\n4,1984\n`],
     "a dash as a value": [`${table}-,-\n`],
     "rows that each have a gap": ["q,n\n\nsome cats,a\n\nsome dogs,b\n\nsome owls,c\n", undefined, {}],
     "a total that does not add up": ["w,n\na,1\nb,2\ntotal,9", /line 4 .*may be a total/, {}],
@@ -129,6 +134,8 @@ describe("refuses a second table", () => {
   const cases: Record<string, readonly [string, number]> = {
     "after a gap": [`${table}\nname,total\nAnn,2\n`, 5],
     "with no gap": [`${table}name,total\nAnn,2\n`, 4],
+    "in unusual words, with no gap": [`${table}${"3,owls\n".repeat(20)}Owner,Pets\nAnn,2\n`, 24],
+    "in unusual words, under few rows": [`${table}Owner,Pets\nAnn,2\n`, 4],
     "under a title": [`${table}\nBy owner\nowner,pets\nAnn,2\n`, 6],
     "that only its rows give away": ["id,q\nann,cats\nbob,dogs\n\nowner,pets\nAnn,2\n", 5],
   }
@@ -142,6 +149,10 @@ describe("refuses a second table", () => {
     )
   }
 })
+
+it.effect("does not take a file for the title of one with another delimiter", () =>
+  Effect.map(refusal("i.csv", `${table}q;id\nowls;3\n`, { needs }), (text) => expect(text).toMatch(/^i.csv:4: /)),
+)
 
 describe("a first row", () => {
   const urls = "https://example.com/a\nhttps://example.com/b\n"

@@ -73,11 +73,14 @@ export const fit = (reading: Reading): number => {
   return (1 + below.filter(({ cells }) => cells.length === row.cells.length).length) / (1 + below.length)
 }
 
-const byMerit = Order.combineAll<Reading>([
-  Order.mapInput(Order.number, ({ header }) => header?.matched ?? -1),
-  Order.mapInput(Order.number, fit),
-  Order.mapInput(Order.number, ({ header }) => header?.below.length ?? 0),
-])
+const merit = ({ legacy }: Options): Order.Order<Reading> =>
+  Order.combineAll<Reading>([
+    Order.mapInput(Order.number, ({ header }) => header?.matched ?? -1),
+    // Where files with different delimiters were joined, the first is no title of the second.
+    Order.mapInput(Order.number, ({ header }) => (header && header.matched > 1 && !legacy ? -header.row.line : 0)),
+    Order.mapInput(Order.number, fit),
+    Order.mapInput(Order.number, ({ header }) => header?.below.length ?? 0),
+  ])
 
 export const detect = (text: Text, options: Options): Effect.Effect<Reading, InputError> =>
   Effect.gen(function* () {
@@ -89,6 +92,7 @@ export const detect = (text: Text, options: Options): Effect.Effect<Reading, Inp
     if (declared !== undefined) return read(declared)
 
     const delimiters = new Set([isTsv ? usual.tab : usual.comma, ...Object.values(usual)])
+    const byMerit = merit(options)
     const readings = [...delimiters].map(read).sort(Order.reverse(byMerit))
     const [best, next] = readings as [Reading, Reading]
     // Under a wrong delimiter, even a broken header or an empty row passes for the name of a single column.

@@ -7,6 +7,7 @@ import * as Remarks from "../Remarks.js"
 import * as Scanner from "../Scanner.js"
 import type { Options, Row, Source, Wanted } from "../Source.js"
 import * as Frames from "./frames.js"
+import * as Slips from "./slips.js"
 import { type Piece, splitJson } from "./splitJson.js"
 import type { Text } from "../Text.js"
 
@@ -20,10 +21,9 @@ export const parseOrNothing = (text: string): unknown => {
 }
 
 const adviceOn = (text: string, source: string): string | undefined => {
-  if (/^\s*(#|\/[/*])/.test(source)) return "JSON has no comments. Remove this line."
-  if (text.startsWith("```")) return "Remove the lines of backticks around the JSON."
-  if (/:\s*-?(NaN|Infinity)/.test(source)) return "JSON has no NaN or Infinity. Write null, or put the word in quotes."
-  if (/,\s*[}\]]/.test(source)) return "JSON allows no comma before a closing bracket."
+  if (/^\s*(#|\/[/*])/.test(source)) return "JSON has no comments. Remove this one."
+  if (/[:,[]\s*-?(NaN|Infinity)/.test(source))
+    return "JSON has no NaN or Infinity. Write null, or put the word in quotes."
   return /^[[{"]/.test(text) ? undefined : "If the file is not JSON, say what it is with --format."
 }
 
@@ -100,21 +100,47 @@ const respeller = (file: string, wanted: ReadonlyArray<Wanted>): ((row: Row) => 
   }
 }
 
+const aside = Remarks.leftOut("a comment or fence", "")
+const notANumber: Remarks.Kind = {
+  say: (lines) => `read NaN or Infinity as null on ${lines}, in a field that the job does not read`,
+}
 const frame: Remarks.Kind = {
   say: () => "read the object as a table, with an item for each of its rows; if it is one item, pass --format jsonl",
 }
 
-/** In `json`, the elements of an array or the rows of a lone data frame are the items. Otherwise each value at the top is one. */
-export const read = ({ all, head, isShort, name }: Text, { format, legacy, wanted = [] }: Options): Source => {
-  const parse = (piece: Piece): unknown => {
+/** NaN could be meant as nothing or as a word, so it passes only where the job sees no difference. */
+const parser = (file: string, { legacy, readsAll, wanted = [] }: Options, remark: Remarks.Remark) => {
+  const parse = legacy ? Json.parse : Json.parseExactly
+  const isRead = (name: string): boolean => wanted.some((field) => Columns.fold(field.name) === Columns.fold(name))
+  const seen = (item: unknown): string => {
+    const fields = Json.isObject(item) && !readsAll ? Object.entries(item).filter(([name]) => isRead(name)) : []
+    return Json.stringify(fields.length > 0 ? fields : item)
+  }
+  const mend = ({ line, text }: Piece): unknown => {
+    const [asNull, asZero] = [Slips.mended(text, "null"), Slips.mended(text, " 0 ")]
+    const value = parseOrNothing(asNull) === undefined ? undefined : parse(asNull)
+    if (value === undefined || asNull === asZero) return value
+    if (seen(value) !== seen(parse(asZero))) return undefined
+    remark(notANumber, line)
+    return value
+  }
+  return (piece: Piece): unknown => {
     try {
-      return legacy ? Json.parse(piece.text) : Json.parseExactly(piece.text)
+      return parse(piece.text)
     } catch (error) {
-      throw error instanceof SyntaxError ? malformed(name, piece, error) : error
+      if (!(error instanceof SyntaxError)) throw error
+      const value = mend(piece)
+      if (value === undefined) throw malformed(file, piece, error)
+      return value
     }
   }
+}
+
+/** In `json`, the elements of an array or the rows of a lone data frame are the items. Otherwise each value at the top is one. */
+export const read = ({ all, head, isShort, name }: Text, options: Options): Source => {
+  const { format, legacy, wanted = [] } = options
   const respell = respeller(name, wanted)
-  const isArray = format === "json" && /^\s*\[/.test(head)
+  const isArray = format === "json" && Slips.afterAsides(head).startsWith("[")
   const mayBeFrame = format === "json" && !isArray && !legacy
   const rowsOf = (item: Row["item"]): ReadonlyArray<Row["item"]> | undefined => {
     const rows = mayBeFrame ? Frames.rowsOf(item) : undefined
@@ -125,12 +151,14 @@ export const read = ({ all, head, isShort, name }: Text, { format, legacy, wante
 
   const found = Remarks.gather((remark) =>
     Scanner.run<Row>(all, (emit) => {
+      const parse = parser(name, options, remark)
       // The first value waits until it is known whether it is the only one.
       let [first, count]: [Row | undefined, number] = [undefined, 0]
       const sink = splitJson(
         name,
         isArray,
       )((piece) => {
+        if (piece.mayBeAside && Slips.isAside(piece.text)) return remark(aside, piece.line, piece.text)
         if (count++ === 1) emit(respell(first!))
         const value = parse(piece)
         const row = { item: Json.isObject(value) ? value : { value }, line: piece.line }

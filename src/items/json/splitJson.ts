@@ -6,7 +6,11 @@ import * as Scanner from "../Scanner.js"
 export interface Piece {
   readonly text: string
   readonly line: number
+  /** It is the rest of a line, and starts as a comment or a fence does. No value starts so. */
+  readonly mayBeAside: boolean
 }
+
+type Stage = "before" | "between" | "value" | "comma" | "after"
 
 const [lineFeed, quote, comma, backslash] = [10, 34, 44, 92]
 const [openArray, closeArray, openObject, closeObject] = [91, 93, 123, 125]
@@ -18,7 +22,7 @@ const maxParts = 1_000_000
 export const splitJson =
   (file: string, isArray: boolean): Scanner.Scanner<Piece> =>
   (emit) => {
-    let stage: "before" | "between" | "value" | "comma" | "after" = isArray ? "before" : "between"
+    let stage: Stage = isArray ? "before" : "between"
     let line = 1
     let startLine = 1
     let held = ""
@@ -26,6 +30,8 @@ export const splitJson =
     let parts = 0
     let quoted = false
     let escaped = false
+    /** The stage to go back to after an aside. */
+    let resumed: Stage | undefined
 
     const flaw = (line: number, problem: string, advice?: string): InputError =>
       new InputError({ place: { file, line }, problem, advice })
@@ -34,9 +40,10 @@ export const splitJson =
       throw Scanner.rowTooLong(file, startLine, "Perhaps a bracket in it is never closed.")
     }
     const finish = (rest: string): void => {
-      emit({ text: checked(held + rest), line: startLine })
+      emit({ text: checked(held + rest), line: startLine, mayBeAside: resumed !== undefined })
       held = ""
-      stage = isArray ? "comma" : "between"
+      stage = resumed ?? (isArray ? "comma" : "between")
+      resumed = undefined
     }
 
     /** Reads on in a value, and gives the place after what it has read. */
@@ -47,7 +54,8 @@ export const splitJson =
         if (code === lineFeed) {
           if (quoted || depth === 0) end = at
           else line++
-        } else if (quoted) {
+        } else if (resumed) continue
+        else if (quoted) {
           if (escaped) escaped = false
           else if (code === backslash) escaped = true
           else if (code === quote) quoted = false
@@ -75,7 +83,10 @@ export const splitJson =
     const outside = (char: string): boolean => {
       if (char === "\n") line++
       else if (char.trim() === "") return true
-      else if (stage === "after") {
+      else if ("#/`".includes(char)) {
+        resumed = stage
+        return false
+      } else if (stage === "after") {
         throw flaw(line, "the file goes on after its array", "If each line is an item, pass --format jsonl.")
       } else if (stage === "before") stage = "between"
       else if (isArray && char === "]") stage = "after"

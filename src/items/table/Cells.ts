@@ -9,6 +9,8 @@ export interface Cells {
   /** Where it ends, if a quoted cell spans lines. */
   readonly lastLine?: number | undefined
   readonly isHidden?: boolean | undefined
+  /** The columns whose 0 may stand for a formula that was never worked out. */
+  readonly zeros?: ReadonlyArray<number> | undefined
   /** The cells that cannot be trusted, by column. They matter only if the job reads them. */
   readonly flaws?: ReadonlyMap<number, () => InputError> | undefined
 }

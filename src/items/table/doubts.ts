@@ -7,6 +7,7 @@ const kinds = {
   hidden: doubted("is hidden or filtered out; to send only what shows, copy that to a new sheet"),
   error: doubted("holds a spreadsheet's error"),
   rounded: doubted("holds a long number that a spreadsheet has rounded"),
+  zero: doubted("has a formula whose 0 may never have been worked out; have the workbook recalculated and saved"),
   empty: doubted("has nothing in the columns that the job reads"),
   flawed: { say: (lines) => `passed over a flaw on ${lines}, in a column that the job does not read` },
 } as const satisfies Record<string, Kind>
@@ -22,6 +23,7 @@ export const examine = (row: Cells, { reads }: Fields, namesColumns: boolean, re
     remark(kinds.flawed, line, [...flaws.values()][0]!().problem)
   }
   if (row.isHidden) remark(kinds.hidden, line)
+  if (row.zeros?.some(reads)) remark(kinds.zero, line)
   const odd = cells.find(
     (cell, at) => cell && cell.length < 14 && reads(at) && (error.test(cell) || rounded.test(cell)),
   )

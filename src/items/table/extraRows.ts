@@ -1,4 +1,5 @@
 /** Tells items from what else people put under a header: rules, units, totals, footers and further tables. */
+import * as Arr from "effect/Array"
 import { InputError } from "../../text/InputError.js"
 import { doubted, type Kind, leftOut, type Remark } from "../Remarks.js"
 import { type Cells, filled, isFilled, isGap, textOf } from "./Cells.js"
@@ -14,6 +15,7 @@ const kinds = {
   total: leftOut("a total"),
   remark: leftOut("a note or footer"),
   mayBeUnits: doubted("may only give units"),
+  mayDescribe: doubted("may only describe the columns"),
   mayBeTotal: doubted("may be a total"),
   mayBeRemark: doubted("may be a note or footer"),
   mayBeHeader: doubted("may begin another table"),
@@ -39,21 +41,37 @@ const asRemark = (profile: Profile.Profile, row: Cells, isSetOff: boolean, isLon
 
   const isPhrase = Look.of(text) === "phrase"
   const isOutOfPlace = Profile.isOutOfPlace(profile, text, at)
-  const isUnlike = isOutOfPlace || (isLone && isPhrase && profile.looks[at] === "word")
+  const isForeign = isOutOfPlace || (isLone && isPhrase && profile.looks[at] === "word")
   const lacks = Profile.lacks(profile, row)
   // A line with no delimiter may be an item that has lost it.
   const isPadded = row.cells.length > 1 && /\p{L}/u.test(text[0]!)
-  if (isWorded && (isUnlike || (isOdd && (lacks || isSetOff))))
+  if (isWorded && (isForeign || (isOdd && (lacks || isSetOff))))
     return Wording.isTotal(text) ? kinds.total : kinds.remark
   if (isOutOfPlace && isPhrase && (isSetOff || (lacks && isPadded))) return kinds.remark
-  if (isOdd && isUnlike && isPhrase && isSetOff && lacks) return kinds.remark
+  if (isOdd && isForeign && isPhrase && isSetOff && lacks) return kinds.remark
   if (Wording.isTotal(text) && !isLone) return kinds.mayBeTotal
   if (isWorded) return isLone || isSetOff ? kinds.mayBeRemark : undefined
-  return isOutOfPlace || (isOdd && (isSetOff || isUnlike) && Look.isText(Look.of(text))) ? kinds.mayBeRemark : undefined
+  return isOutOfPlace || (isOdd && (isSetOff || isForeign) && Look.isText(Look.of(text)))
+    ? kinds.mayBeRemark
+    : undefined
 }
 
 const isNames = (cells: ReadonlyArray<string>): boolean =>
   cells.length > 1 && cells.every((cell) => cell.length < 40 && Look.isText(Look.of(cell)))
+
+const isUnlike = (profile: Profile.Profile, { cells }: Cells): boolean =>
+  cells.some((cell, at) => Profile.isOutOfPlace(profile, cell, at))
+
+/** Whether a row has a number, a code or an address in a column of words. */
+const hasNewData = ({ looks }: Profile.Profile, { cells }: Cells): boolean =>
+  cells.some((cell, at) => Look.isText(looks[at]) && isFilled(cell) && Look.isData(Look.of(cell)))
+
+/** Whether the first row has only names, some above numbers, codes or addresses, as a row of types has. */
+const describes = ([first, ...rest]: ReadonlyArray<Cells>): boolean =>
+  first !== undefined &&
+  rest.length > 1 &&
+  isNames(filled(first)) &&
+  first.cells.slice(0, 100).some((cell, at) => isFilled(cell) && Look.isData(Look.shared(Look.column(rest, at))))
 
 /** Takes the rows in order, and tells whether each is an item. Throws an `InputError` where another table begins. */
 export const sieve = (
@@ -63,11 +81,15 @@ export const sieve = (
   remark: Remark,
 ): ((row: Cells) => boolean) => {
   const profile = Profile.of(header.row, header.below, needs)
+  // A short table is outvoted in the profile by one that follows it with no gap.
+  const beforeNames = Arr.takeWhile(header.below, (row) => !isNames(filled(row)))
+  const opening = beforeNames.length > 1 ? Profile.of(header.row, beforeNames, needs) : profile
   const totals = Totals.make(profile)
   const unitsLine = givesUnits(header.below) ? header.below[0]!.line : undefined
+  const describingLine = describes(header.below) ? header.below[0]!.line : undefined
   let previous: Cells | undefined
-  /** A row of names after an empty line, which the next row may show to be a header. */
-  let heading: Cells | undefined
+  /** A row of names that stands out, which the next row may show to be a header. */
+  let heading: { readonly row: Cells; readonly isSetOff: boolean } | undefined
   let [items, gaps, isSetOff] = [0, 0, false]
 
   const anotherTable = ({ line }: Cells): InputError =>
@@ -78,16 +100,15 @@ export const sieve = (
     })
 
   const asHeader = (row: Cells, cells: ReadonlyArray<string>): Kind | undefined => {
-    const isNewData = (cell: string | undefined, at: number): boolean =>
-      isFilled(cell) && Look.isData(Look.of(cell)) && Look.isText(profile.looks[at])
-    if (heading && row.cells.some(isNewData)) throw anotherTable(heading)
+    if (heading && (heading.isSetOff ? hasNewData(profile, row) : hasNewData(opening, row) && isUnlike(opening, row)))
+      throw anotherTable(heading.row)
     heading = undefined
-    if (items === 0 || cells.length < 2 || !(isSetOff || cells.every(Look.isUsualName))) return undefined
-    if (!isNames(cells)) return undefined
-    const isUnlike = row.cells.some((cell, at) => Profile.isOutOfPlace(profile, cell, at))
-    if (isUnlike || (isSetOff && cells.every(Look.isUsualName))) throw anotherTable(row)
+    if (items === 0 || !isNames(cells)) return undefined
+    const signs = [isSetOff, isUnlike(profile, row), cells.every(Look.isUsualName)]
+    if (signs.filter(Boolean).length > 1) throw anotherTable(row)
+    if (!isSetOff && !isUnlike(opening, row)) return undefined
+    heading = { row, isSetOff }
     if (!isSetOff) return undefined
-    heading = row
     return cells.length > profile.width || cells.some(Look.isUsualName) ? kinds.mayBeHeader : undefined
   }
 
@@ -101,6 +122,7 @@ export const sieve = (
     let kind: Kind | undefined
     if (Wording.isRule(cells)) kind = kinds.rule
     else if (row.line === unitsLine) kind = Profile.lacks(profile, row) ? kinds.units : kinds.mayBeUnits
+    else if (row.line === describingLine) kind = kinds.mayDescribe
     else if (totals.closes(row)) kind = kinds.total
     else kind = asRemark(profile, row, isSetOff, cells.length === 1) ?? asHeader(row, cells)
     if (kind) remark(kind, row.line, textOf(row))

@@ -43,6 +43,9 @@ export const make = ({ looks }: Profile): Totals => {
       if (cells.some((cell, at) => at > label && isLabel(cell, at) && !/^\W+$/.test(cell!))) return false
       const isSum = sums.some(({ all, at, part, read, terms }) => {
         const amount = read(cells[at] ?? "")
+        // Row numbers add up too: the third film may be "Total Recall".
+        const mayCount = terms === 2 && amount === 3
+        if (mayCount && label >= 0 && (at < label || !Wording.endsInTotal(cells[label]!))) return false
         return terms > 1 && amount !== 0 && [all, part].some((sum) => Math.abs(sum - amount) < 0.01)
       })
       if (isSum) for (const sum of sums) sum.part = 0

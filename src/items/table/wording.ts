@@ -1,11 +1,11 @@
 /** How people and programs word the rows that are not items. */
 
-const ruled = /^[\s|+:=_~*\u2014\u2500-\u257f-]+$/
+const ruled = /^[\s|+:=_~*.…\u2014\u2500-\u257f-]+$/
 
-/** A line such as `|---|---|` or `=====`, or the fence around a block of Markdown. */
+/** A line such as `|---|---|` or `=====`, an ellipsis, or the fence around a block of Markdown. */
 export const isRule = (cells: ReadonlyArray<string>): boolean =>
   cells.every((cell) => ruled.test(cell))
-    ? cells.some((cell) => /[-=_~*\u2014\u2500-\u257f]{2}|:-|-:/.test(cell))
+    ? cells.some((cell) => /[-=_~*\u2014\u2500-\u257f]{2}|:-|-:|\.{3}|…/.test(cell))
     : cells.length === 1 && /^```\w*$/.test(cells[0]!)
 
 const totals =
@@ -13,12 +13,16 @@ const totals =
 
 const total = new RegExp(`^\\s*(?:${totals})\\s*(?:\\(.*\\))?\\s*:?\\s*$`, "i")
 const namedTotal = new RegExp(`(?:^|\\s)(?:${totals})(?:[\\s:]|$)`, "i")
+const lastTotal = new RegExp(`(?:^|\\s)(?:${totals})[\\s:]*$`, "i")
 
 /** Just the word, as in "Grand total:". */
 export const isTotal = (cell: string): boolean => total.test(cell)
 
 /** The word among others, as in "Total for May". */
 export const mentionsTotal = (cell: string): boolean => cell.length < 80 && namedTotal.test(cell)
+
+/** The word last, as in "May total". */
+export const endsInTotal = (cell: string): boolean => lastTotal.test(cell)
 
 /** What a database's client prints last: `(2 rows)`, `2 rows selected.` */
 export const isRowCount = (cell: string): boolean =>

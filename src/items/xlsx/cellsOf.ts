@@ -23,7 +23,7 @@ const givesText = (formula: string): boolean => /^[^()]*&[^()]*$/.test(formula.r
 
 /**
  * Programs that write a formula without working it out save 0 or nothing as its result. `calculated` gathers the columns
- * where one has another result, and so a 0 can be believed.
+ * where one has another result, and so a 0 is only in doubt.
  */
 export const cellsOf = (
   { isUncalculated, strings, styles, zip }: Book,
@@ -34,6 +34,7 @@ export const cellsOf = (
     const inline = Xml.richText()
     let cells: Array<string> = []
     let flaws: Map<number, () => InputError> | undefined
+    let zeros: Array<number> | undefined
     let [line, column, length, isHidden] = [0, -1, 0, false]
     let cell: Xml.Attributes = {}
     let stored: string | undefined
@@ -44,6 +45,7 @@ export const cellsOf = (
       if (stored === undefined || (stored === "" && t !== "str")) return true
       const isZero = t === "n" && Number(stored) === 0
       if (!isZero && stored !== "") calculated.add(column)
+      if (isZero && isUncalculated && calculated.has(column)) (zeros ??= []).push(column)
       return (isUncalculated && !calculated.has(column)) || (isZero && givesText(formula))
     }
     const noResult = (address: string, line: number) => (): InputError =>
@@ -77,7 +79,7 @@ export const cellsOf = (
         } else if (name === "row") {
           const next = Number(attributes.r ?? line + 1)
           if (!(next > line)) throw damaged(zip.name, `its rows are out of order after row ${line}`)
-          ;[cells, flaws, line, column, length] = [[], undefined, next, -1, 0]
+          ;[cells, flaws, zeros, line, column, length] = [[], undefined, undefined, next, -1, 0]
           isHidden = Xml.isOn(attributes.hidden)
         } else inline.open(name, attributes)
       },
@@ -94,7 +96,7 @@ export const cellsOf = (
           if ((length += value.length) > Scanner.maxRow) throw Scanner.rowTooLong(zip.name, line)
           cells[column] = value
         } else if (name !== "row") inline.close(name, text)
-        else if (flaws || cells.some(isFilled)) emit({ cells, flaws, line, isHidden })
+        else if (flaws || cells.some(isFilled)) emit({ cells, flaws, zeros, line, isHidden })
       },
     }
   })
