@@ -3,7 +3,8 @@ import { importX } from "eslint-plugin-import-x"
 import tseslint from "typescript-eslint"
 
 /** What each folder may import besides itself. docs/architecture.md explains the order. */
-const ground = ["services", "patterns", "base"]
+const floor = ["services", "patterns", "base"]
+const ground = ["src/request", ...floor]
 const mayImport = {
   "src/cli": ["src/simulation", "src/job", "src/items", "src/http", "src/engine", "src/text", "layers", ...ground],
   "src/testing": ["src/simulation", "src/http", "src/engine", "src/text", "layers", ...ground],
@@ -12,8 +13,9 @@ const mayImport = {
   "src/items": ["src/text", "services", "base"],
   "src/http": ["src/engine", "src/text", ...ground],
   "src/engine": ["src/text", ...ground],
+  layers: ["src/text", ...ground],
+  "src/request": ["src/text", ...floor],
   "src/text": [],
-  layers: ground,
   services: [],
   patterns: ["base"],
   base: [],

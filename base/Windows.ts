@@ -72,6 +72,12 @@ export class Windows {
     this.count(claim, now)
   }
 
+  /** Gives back room that was never used. */
+  release(claim: Claim): void {
+    if (!claim.counted) this.uncounted -= claim.cost
+    claim.counted = true
+  }
+
   /** Counts use from before this object existed. Call it in order of time, before anything else. */
   recall(time: number, cost: number): void {
     this.count(this.claim(cost), time)

@@ -18,7 +18,6 @@ import * as Check from "../base/check.js"
 import { Line } from "../base/Line.js"
 import { type Rate, toWindows } from "../base/rate.js"
 import { Budget } from "../services/Budget.js"
-import { currentLane, type Lane } from "../services/Lane.js"
 import {
   Poller,
   type PollerError,
@@ -27,6 +26,8 @@ import {
   type RequestOptions,
   type UntilOptions,
 } from "../services/Poller.js"
+import { Health } from "../src/request/Health.js"
+import * as Terms from "../src/request/Terms.js"
 import { clientTransport } from "./http/clientTransport.js"
 import { Draft } from "./http/Draft.js"
 import { fileReader } from "./http/fileReader.js"
@@ -72,6 +73,7 @@ const make = (
       Effect.provide(budget),
       Effect.orDie,
     )
+    const health = Health.alone()
     const large = new Line(2)
     const textReader: Reader = { read: (incoming) => readText(incoming, large) }
 
@@ -81,24 +83,23 @@ const make = (
       reader: Reader,
       until?: number,
     ): Effect.Effect<Reply, PollerError | E> =>
-      FiberRef.getWith(currentLane, (inherited) => {
-        const lane: Lane = inherited ?? {
-          meter,
-          retry,
-          kind: "poll",
-          until: until ?? clock.unsafeCurrentTimeMillis() + day,
-          leaving: Effect.void,
-          refused: Effect.void,
-        }
-        return send({
+      FiberRef.getWith(Terms.current, (inherited) =>
+        send({
           transport,
           clock,
-          lane,
           options,
           reader,
+          textReader,
           request: typeof request === "string" ? HttpClientRequest.get(request) : request,
-        })
-      })
+          terms: inherited ?? {
+            meter,
+            health,
+            retry,
+            step: "poll",
+            until: until ?? clock.unsafeCurrentTimeMillis() + day,
+          },
+        }),
+      )
 
     return {
       request: (request, options = {}) => call(request, options, textReader),
@@ -136,7 +137,7 @@ const make = (
             fileReader(draft, path, textReader.read),
           )
           yield* draft.publish()
-          return reply
+          return { ...reply, text: "" }
         }).pipe(Effect.scoped),
     }
   })

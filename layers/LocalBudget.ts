@@ -6,7 +6,8 @@ import { Budget, type Window } from "../services/Budget.js"
 import { Database, type StoreError } from "../services/Database.js"
 import { type Journal, localSource } from "./budget/localSource.js"
 import { memoryJournals } from "./budget/memoryJournal.js"
-import { makeBudget, type OpenSources } from "./budget/meter.js"
+import { makeBudget } from "./budget/meter.js"
+import type { OpenSources } from "./budget/Source.js"
 import { sqlJournal } from "./budget/sqlJournal.js"
 
 const sourcesWith =

@@ -76,6 +76,8 @@ export interface Meter {
   ) => Effect.Effect<A, E | PausedTooLong | StoreError, R>
   /** Holds every request to `origin`, queued ones too. A shorter pause does not end a longer one. */
   readonly pause: (origin: string, millis: number) => Effect.Effect<void, StoreError>
+  /** Forgets the slowing down at `origin`: its refusals have turned out to be about single items. */
+  readonly relent?: ((origin: string) => void) | undefined
   readonly traffic: Effect.Effect<Traffic>
   /** From 0 to 1: the share of recent requests that had to wait for a rate. */
   readonly pressure: Effect.Effect<number>

@@ -43,8 +43,10 @@ export interface Change {
   /** The entry as it was read. */
   readonly entry: Entry
   readonly set: Partial<Progress>
-  /** Further items, committed with the change or not at all. Those whose key is known are dropped. */
+  /** Further items, committed with the change or not at all. One whose key is known only gives it its `depth`, if it had none. */
   readonly add?: ReadonlyArray<Arrival> | undefined
+  /** The item ends, but stays in play until `seat` takes it out, since its job may still be running. */
+  readonly keepsPlace?: boolean | undefined
 }
 
 export interface Recorded {
@@ -74,7 +76,7 @@ export interface Book {
    * unless it has been written since `version` was read.
    */
   readonly revise: (revisions: ReadonlyArray<Arrival & { readonly version: number }>) => Effect.Effect<void, StoreError>
-  /** Removes the items between two positions, both excluded, that no submit was ever tried for. */
+  /** Removes the items between two positions, both excluded, that no submit was ever tried for and no result led to. */
   readonly prune: (after: number, before: number) => Effect.Effect<void, StoreError>
   readonly get: (key: string) => Effect.Effect<Option.Option<Entry>, StoreError>
   /** The entries with these keys, or these ids, in any order. */
@@ -85,6 +87,11 @@ export interface Book {
   readonly record: (change: Change) => Effect.Effect<Option.Option<Recorded>, StoreError>
   /** Takes the next queued items into play, as far as the limits allow, and gives their keys. They hold across processes. */
   readonly admit: (limits: Admission) => Effect.Effect<ReadonlyArray<string>, StoreError>
+  /**
+   * Gives a queued item a place if fewer than `jobs` others are in play, and tells whether it has one. If not, it is set
+   * aside: it takes up no place, `admit` passes over it, and `inPlay` lists it. An item that has ended leaves play.
+   */
+  readonly seat?: ((key: string, jobs: number) => Effect.Effect<boolean, StoreError>) | undefined
   /** The keys of the items in play. After a crash, this is the work to take up again. */
   readonly inPlay: Stream.Stream<string, StoreError>
   /** All entries, or those in one state, in order. They are read in pages. */

@@ -64,6 +64,18 @@ export type Event =
   | { readonly _tag: "Answered"; readonly reply: Reply }
   | { readonly _tag: "Failed"; readonly detail: string }
 
+/** What a service's own conventions say of a reply, beyond its status. */
+export interface Ruling {
+  /**
+   * - `halt`: nothing will work until a person acts. A batch stops, and the item stays as it was.
+   * - `expired`: as a 401. `busy`: as a 429. `rejected`: as a 400.
+   * - `page`: a web page in the place of the API's answer. It is the answer only if the service works for other items.
+   */
+  readonly is?: "halt" | "expired" | "busy" | "rejected" | "page" | undefined
+  /** As `Retry-After`, in milliseconds. */
+  readonly wait?: number | undefined
+}
+
 export interface SendOptions {
   /** Whether it may be sent again after it may have arrived. Default: unless its method is POST or PATCH. */
   readonly repeatable?: boolean | undefined
@@ -74,6 +86,12 @@ export interface SendOptions {
   readonly cookies?: CookieStore | undefined
   /** The request as it should be now, asked for just before each try. A token may have changed during the wait for a limit. */
   readonly latest?: Effect.Effect<HttpClientRequest> | undefined
+  /** Sees each reply before anything else does. Of a download it sees the body if that is under 64 KB. */
+  readonly rule?: ((reply: Reply) => Effect.Effect<Ruling | undefined>) | undefined
+  /** For a reply that refuses the credentials: an effect that fetches them again, after which `latest` is sent. */
+  readonly refresh?: ((reply: Reply) => Effect.Effect<void> | undefined) | undefined
+  /** A failure in words that are fit to show, while it is waited out. Default: its message and the start of its reply. */
+  readonly explain?: ((failure: RequestFailed) => string) | undefined
   /** Hears of every hop and attempt. What it hears may hold secrets. */
   readonly observe?: ((event: Event) => Effect.Effect<void>) | undefined
 }
@@ -101,8 +119,9 @@ export interface DownloadOptions extends SendOptions {
 }
 
 /**
- * HTTP under the limits. Refusals (429, and 503 with `Retry-After`) pause the whole origin and use up no attempt; 408,
- * 5xx, silence and broken connections are retried; other 4xx fail at once. Interruption closes the connection.
+ * HTTP under the limits. Refusals (429, and 503 with `Retry-After`) are waited out and use up no attempt; 408, 5xx,
+ * silence and broken connections are retried; other 4xx fail at once. Within a batch, an outage is waited out too.
+ * Interruption closes the connection.
  */
 export class Poller extends Context.Tag("bide/Poller")<
   Poller,

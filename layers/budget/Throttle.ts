@@ -92,6 +92,16 @@ export class Throttle {
     return this.hold !== undefined
   }
 
+  /** The time from the first to the latest refusal of the present hold. */
+  get refusingFor(): number {
+    return this.hold ? this.hold.latest - this.hold.first : 0
+  }
+
+  /** When its next probe is overdue. */
+  get holdsUntil(): number {
+    return (this.hold?.until ?? 0) + patience.millis
+  }
+
   /** How long to wait before asking again, or 0 to `send` now. */
   wait(now: number): number {
     const { delay, probe } = this

@@ -5,7 +5,7 @@ import { steady } from "../../base/steady.js"
 import { Windows } from "../../base/Windows.js"
 import type { Window } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
-import { margin, type Source } from "./meter.js"
+import { margin, type Source } from "./Source.js"
 
 /** Remembers use of a rate beyond the life of a meter. */
 export interface Journal {
@@ -15,6 +15,9 @@ export interface Journal {
   readonly reserve: Effect.Effect<void, StoreError>
 }
 
+/** The journal takes a request to leave within this many milliseconds of being put on record. */
+const onRecordFor = 500
+
 /** Grants from windows in this process's memory. */
 export const localSource = (limits: ReadonlyArray<Window>, journal: Journal): Effect.Effect<Source> =>
   Effect.map(Effect.clock, (clock) => {
@@ -22,6 +25,8 @@ export const localSource = (limits: ReadonlyArray<Window>, journal: Journal): Ef
     const offset = steady(clock) - clock.unsafeCurrentTimeMillis()
     for (const { count, time } of journal.past) windows.recall(time + offset, count)
     const line = new Line(1)
+    const writers = new Line(1)
+    const reserve = writers.run(journal.reserve)
 
     const room: Effect.Effect<void> = Effect.suspend(() => {
       const wait = windows.wait(steady(clock), 1)
@@ -32,13 +37,19 @@ export const localSource = (limits: ReadonlyArray<Window>, journal: Journal): Ef
       Effect.suspend(() => {
         const waited = windows.wait(steady(clock), 1 + line.waiting + line.inside) > 0
         return line.run(
-          Effect.map(Effect.zipRight(room, journal.reserve), () => {
+          Effect.map(Effect.zipRight(room, reserve), () => {
             const claim = windows.claim(1)
+            let reservedAt = steady(clock)
             receive({
               waited,
               sent: () => windows.sent(claim, steady(clock)),
               settle: () => windows.settle(claim, steady(clock)),
+              release: () => windows.release(claim),
               lapsed: () => false,
+              confirm: () =>
+                steady(clock) - reservedAt > onRecordFor
+                  ? Effect.map(reserve, () => void (reservedAt = steady(clock)))
+                  : undefined,
             })
           }),
         )

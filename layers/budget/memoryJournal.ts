@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import { Fifo } from "../../base/Fifo.js"
 import type { Window } from "../../services/Budget.js"
 import type { Journal } from "./localSource.js"
-import { margin } from "./meter.js"
+import { margin } from "./Source.js"
 
 /** Journals by name, which outlast the meters that write them. */
 export const memoryJournals = (): ((name: string, windows: ReadonlyArray<Window>) => Effect.Effect<Journal>) => {

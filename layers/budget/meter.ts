@@ -3,10 +3,10 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as RcMap from "effect/RcMap"
 import type * as Scope from "effect/Scope"
-import * as Eager from "../../base/Eager.js"
-import * as Delay from "../../patterns/Delay.js"
+import { bracket } from "../../base/bracket.js"
 import { Line, type Ticket } from "../../base/Line.js"
 import { steady } from "../../base/steady.js"
+import * as Delay from "../../patterns/Delay.js"
 import {
   type Budget,
   type Kind,
@@ -17,58 +17,33 @@ import {
   type Want,
 } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
-import { type Pass, Throttle } from "./Throttle.js"
+import { Server } from "./Server.js"
+import type { Grant, OpenSources } from "./Source.js"
+import type { Pass } from "./Throttle.js"
 
-/** How long a request may take to reach the server. One that is not answered by then is counted from then. */
-export const margin = 250
-
-/** Room for one request in some rate windows. */
-export interface Grant {
-  /** Whether the windows were full when it was asked for. */
-  readonly waited: boolean
-  readonly sent: () => void
-  /** It has been answered, or never will be. Only the first call counts. */
-  readonly settle: () => void
-  readonly lapsed: () => boolean
-}
-
-/** Waits for room, in order of arrival. The grant is handed over synchronously, so that no interruption can lose it. */
-export type Source = (receive: (grant: Grant) => void) => Effect.Effect<void, StoreError>
-
-export interface Sources {
-  readonly rate: Source | undefined
-  readonly submitRate: Source | undefined
-  /** Tells other processes of a pause. */
-  readonly announce: (origin: string, millis: number) => Effect.Effect<void, StoreError>
-  /** Hears of their pauses, unless it has just done so. */
-  readonly catchUp?: Effect.Effect<void, StoreError>
-}
-
-/** `hear` takes the pauses that other processes have announced. */
-export type OpenSources = (
-  name: string,
-  limits: Limits,
-  hear: (origin: string, millis: number) => void,
-) => Effect.Effect<Sources, StoreError, Scope.Scope>
-
-interface Server {
-  pausedUntil: number
-  readonly throttle: Throttle
-  readonly line: Line
-}
-
-interface Held {
+/** What one request has taken so far. */
+class Held {
   slot: Ticket | undefined
   rate: Grant | undefined
   submitRate: Grant | undefined
   pass: Pass | undefined
+  /** Whether it goes during a hold, to see whether its kind is refused too. */
+  isTrial = false
   /** Whether the throttle made it wait. */
-  slowed: boolean
+  slowed = false
+  used = false
   close: (() => void) | undefined
+
+  constructor(
+    readonly want: Want,
+    readonly server: Server,
+  ) {}
 }
 
+type Waiting = Effect.Effect<void, PausedTooLong | StoreError>
+
 const rememberedServers = 1000
-/** A request that the throttle holds looks this often at its deadline. */
+/** A request that the throttle holds looks again this often. */
 const longestNap = 1000
 
 const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effect<Meter, StoreError, Scope.Scope> =>
@@ -92,49 +67,55 @@ const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effe
     let pressure = 0
 
     const serverAt = (origin: string): Server => {
-      let server = servers.get(origin)
-      if (server === undefined) {
-        if (servers.size >= rememberedServers) {
-          for (const [known, { pausedUntil, throttle }] of servers) {
-            if (!throttle.active && pausedUntil < steady(clock)) servers.delete(known)
-          }
-        }
-        server = { pausedUntil: 0, throttle: new Throttle(), line: new Line(1) }
-        servers.set(origin, server)
-      }
-      return server
+      const known = servers.get(origin)
+      if (known) return known
+      if (servers.size >= rememberedServers)
+        for (const [other, server] of servers) if (!server.throttle.active && !pauseLeft(server)) servers.delete(other)
+      return servers.set(origin, new Server()).get(origin)!
     }
-    const pauseLeft = ({ pausedUntil }: Server): number =>
-      pausedUntil === 0 ? 0 : Math.max(0, pausedUntil - steady(clock))
+    const pauseLeft = (server: Server): number => (server.pausedUntil === 0 ? 0 : server.pauseLeft(steady(clock)))
     const hear = (origin: string, millis: number): void => {
       const server = serverAt(origin)
       server.pausedUntil = Math.max(server.pausedUntil, steady(clock) + millis)
     }
     const sources = yield* open(name, limits, hear)
 
-    const unpaused = (server: Server, want: Want): Effect.Effect<void, PausedTooLong | StoreError> =>
+    const sleep = ({ want }: Held, millis: number, most = Infinity): Effect.Effect<void, PausedTooLong> =>
+      clock.unsafeCurrentTimeMillis() + millis > want.until
+        ? new PausedTooLong({ origin: want.origin, millis: Math.ceil(millis) })
+        : Delay.sleep(Math.ceil(Math.min(millis, most)))
+
+    const unpaused = (held: Held): Waiting =>
       Effect.flatMap(sources.catchUp ?? Effect.void, () => {
-        const millis = pauseLeft(server)
-        if (millis === 0) return Effect.void
-        if (clock.unsafeCurrentTimeMillis() + millis > want.until)
-          return new PausedTooLong({ origin: want.origin, millis })
-        return Effect.zipRight(Delay.sleep(Math.ceil(millis)), unpaused(server, want))
+        const millis = pauseLeft(held.server)
+        return millis === 0 ? Effect.void : Effect.zipRight(sleep(held, millis), unpaused(held))
       })
 
-    const spaced = (server: Server, want: Want, held: Held): Effect.Effect<void, PausedTooLong> =>
+    /** Until the hold is over, or this request is the one to find out. */
+    const unheld = (held: Held): Waiting =>
       Effect.suspend(() => {
-        const { throttle } = server
+        const { server, want } = held
         const now = steady(clock)
-        const millis = throttle.wait(now)
-        if (millis === 0) {
-          held.pass = throttle.send(now)
-          return Effect.void
-        }
-        // Otherwise every request behind a server that refuses for good would wait its turn as a probe.
-        if (throttle.holding && clock.unsafeCurrentTimeMillis() > want.until)
-          return new PausedTooLong({ origin: want.origin, millis })
+        const turn = server.holds(want.kind) ? server.duringHold(want.kind, now) : 0
+        // Asking may itself have ended the hold.
+        if (!server.holds(want.kind)) return Effect.void
         held.slowed = true
-        return Effect.zipRight(Delay.sleep(Math.ceil(Math.min(millis, longestNap))), spaced(server, want, held))
+        if (typeof turn === "number") return Effect.zipRight(sleep(held, turn, longestNap), unheld(held))
+        if (turn === "probe") held.pass = server.throttle.send(now)
+        else held.isTrial = true
+        return Effect.void
+      })
+
+    /** Until the throttle's speed allows it, or a hold begins. */
+    const spaced = (held: Held): Effect.Effect<void> =>
+      Effect.suspend(() => {
+        const { server, want } = held
+        if (server.holds(want.kind) || !server.throttles(want.kind)) return Effect.void
+        const now = steady(clock)
+        const millis = server.throttle.wait(now)
+        if (millis === 0) return Effect.succeed(void (held.pass = server.throttle.send(now)))
+        held.slowed = true
+        return Effect.zipRight(Delay.sleep(Math.ceil(Math.min(millis, longestNap))), spaced(held))
       })
 
     const grant = (held: Held, which: "rate" | "submitRate"): Effect.Effect<void, StoreError> =>
@@ -143,44 +124,46 @@ const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effe
         held[which] = granted
       }) ?? Effect.void
 
-    const acquire = (server: Server, want: Want, held: Held): Effect.Effect<void, PausedTooLong | StoreError> =>
+    const mustWait = ({ isTrial, pass, server, want }: Held): boolean =>
+      pauseLeft(server) > 0 || (server.holds(want.kind) && pass === undefined && !isTrial)
+
+    /** Waits that concern only some requests come before the slot, so that they keep no slot from the others. */
+    const acquire = (held: Held): Waiting =>
       Effect.gen(function* () {
-        // Waits that concern only some requests come before the slot, so that they keep no slot from the others.
-        if (want.kind === "submit") yield* grant(held, "submitRate")
+        const { server, want } = held
         do {
           if (held.slot) slots.leave(held.slot)
-          yield* unpaused(server, want)
+          yield* unpaused(held)
+          if (want.kind === "submit" && held.submitRate === undefined) yield* grant(held, "submitRate")
+          // First tries take turns with retries, so that items which are always refused do not do all the probing.
+          if (mustWait(held)) yield* server.lineOf(want.kind).run(unheld(held), String(want.retry))
           held.slot = slots.enter(want.kind)
           yield* slots.turn(held.slot)
-        } while (pauseLeft(server) > 0)
-        yield* grant(held, "rate")
-        yield* unpaused(server, want)
-        if (server.throttle.active)
-          yield* Effect.zipRight(server.line.run(spaced(server, want, held)), unpaused(server, want))
+          if (mustWait(held)) continue
+          if (held.rate === undefined) yield* grant(held, "rate")
+          yield* unpaused(held)
+          if (server.throttles(want.kind) && !held.pass && !held.isTrial) yield* server.line.run(spaced(held))
+        } while (mustWait(held))
       })
 
-    /** The same as `acquire` where only a slot is needed, at a fraction of the cost. */
-    const acquireSlot = (server: Server, want: Want, held: Held): Effect.Effect<void, PausedTooLong | StoreError> => {
-      held.slot = slots.enter(want.kind)
-      return Eager.flatMap(slots.turn(held.slot), () =>
-        server.throttle.active || pauseLeft(server) > 0 ? acquire(server, want, held) : Effect.void,
-      )
-    }
-
-    const permitFor = (server: Server, want: Want, held: Held): Permit => {
+    const permitFor = (held: Held): Permit => {
+      const { server, want } = held
+      const { throttle } = server
       const counts = kinds[want.kind]
       const renew: Permit["renew"] = Effect.suspend(() => {
         const lapsed = held.submitRate?.lapsed() ? "submitRate" : held.rate?.lapsed() ? "rate" : undefined
-        return lapsed ? Effect.zipRight(grant(held, lapsed), renew) : Effect.void
+        const due = lapsed ? grant(held, lapsed) : (held.submitRate?.confirm?.() ?? held.rate?.confirm?.())
+        return due ? Effect.zipRight(due, renew) : Effect.void
       })
       pressure += 0.05 * (Number(held.rate?.waited === true || held.slowed) - pressure)
-      const pass = held.pass ?? server.throttle.send(steady(clock))
+      const pass = held.pass ?? (throttle.active ? undefined : throttle.send(steady(clock)))
       return {
         renew: held.rate || held.submitRate ? renew : Effect.void,
         onRelease: (close) => void (held.close = close),
         sent: () => {
+          held.used = true
           counts.requests++
-          server.throttle.left(pass, steady(clock))
+          if (pass) throttle.left(pass, steady(clock))
           if (want.retry) counts.retries++
           held.rate?.sent()
           held.submitRate?.sent()
@@ -188,42 +171,43 @@ const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effe
         answered: (answer) => {
           held.rate?.settle()
           held.submitRate?.settle()
+          if (held.isTrial) server.tried(want.kind, answer)
           if (answer !== "accepted") counts.refusals++
-          if (answer === "accepted") server.throttle.accept(pass)
-          if (answer === "throttled") server.throttle.refuse(pass, steady(clock))
+          if (answer === "accepted" && pass) throttle.accept(pass)
+          if (answer === "throttled" && throttle === server.throttle) server.refuse(want.kind, pass, steady(clock))
         },
       }
+    }
+
+    const release = (held: Held): void => {
+      held.close?.()
+      for (const grant of [held.rate, held.submitRate])
+        (held.used ? grant?.settle : (grant?.release ?? grant?.settle))?.()
+      if (held.isTrial) held.server.tried(held.want.kind, undefined)
+      if (held.slot) slots.leave(held.slot)
     }
 
     const slotsOnly = !sources.rate && !sources.submitRate && !sources.catchUp
     return {
       run: (want, use) =>
-        Eager.bracket(
-          (): Held => ({
-            slot: undefined,
-            rate: undefined,
-            submitRate: undefined,
-            pass: undefined,
-            slowed: false,
-            close: undefined,
-          }),
+        bracket(
+          () => new Held(want, serverAt(want.origin)),
           (held) => {
-            const server = serverAt(want.origin)
-            const acquired = (slotsOnly ? acquireSlot : acquire)(server, want, held)
-            return Eager.flatMap(acquired, () => use(permitFor(server, want, held)))
+            const go = () => use(permitFor(held))
+            const isFree = (): boolean => !held.server.throttle.active && pauseLeft(held.server) === 0
+            if (!slotsOnly || !isFree()) return Effect.flatMap(acquire(held), go)
+            // The same where only a slot is needed, at a fraction of the cost.
+            held.slot = slots.enter(want.kind)
+            return Effect.flatMap(slots.turn(held.slot), () => (isFree() ? go() : Effect.flatMap(acquire(held), go)))
           },
-          (held) => {
-            held.close?.()
-            held.rate?.settle()
-            held.submitRate?.settle()
-            if (held.slot) slots.leave(held.slot)
-          },
+          release,
         ),
       pause: (origin, millis) =>
         Effect.suspend(() => {
           hear(origin, millis)
           return sources.announce(origin, millis)
         }),
+      relent: (origin) => serverAt(origin).relent(),
       traffic: Effect.sync(() => ({
         kinds: structuredClone(kinds),
         inFlight: slots.inside,

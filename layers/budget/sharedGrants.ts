@@ -10,7 +10,7 @@ import type * as Scope from "effect/Scope"
 import { shielded } from "../../base/shielded.js"
 import { steady } from "../../base/steady.js"
 import type { Database, StoreError } from "../../services/Database.js"
-import { type Grant, margin } from "./meter.js"
+import { type Grant, margin } from "./Source.js"
 
 export const lease = 10_000
 /** A request starts in the first half of the lease, which leaves the second for a connection to be made. */

@@ -7,7 +7,7 @@ import * as Delay from "../../patterns/Delay.js"
 import { steady } from "../../base/steady.js"
 import type { Window } from "../../services/Budget.js"
 import type { Database, StoreError } from "../../services/Database.js"
-import type { Grant, Source } from "./meter.js"
+import type { Grant, Source } from "./Source.js"
 import { lease, sharedGrants } from "./sharedGrants.js"
 import type { News, Pauses } from "./sharedPauses.js"
 

@@ -8,7 +8,7 @@ import type * as Scope from "effect/Scope"
 import type { Window } from "../../services/Budget.js"
 import type { Database, Migration, StoreError } from "../../services/Database.js"
 import type { Journal } from "./localSource.js"
-import { margin } from "./meter.js"
+import { margin } from "./Source.js"
 
 const migrations: ReadonlyArray<Migration> = [
   (sql) => sql`CREATE TABLE bide_spent (

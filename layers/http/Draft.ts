@@ -28,6 +28,8 @@ const Note = Schema.parseJson(
 
 /** A smaller file is cheaper to fetch again than to keep track of. */
 const worthANote = 256 * 1024
+/** A smaller file may be an error that came with a 200, so its text is kept for the rules to see. */
+const worthALook = 64 * 1024
 /** Syncing in the background as the file grows leaves little for the last sync to wait for. */
 const syncEvery = 64 * 1024 * 1024
 
@@ -38,6 +40,7 @@ export class Draft {
   identity: Identity | undefined
   private file: Fs.FileHandle | undefined
   private noted = false
+  private start: Array<Uint8Array> = []
   private synced = 0
   private syncing: Promise<void> = Promise.resolve()
   private readonly note: string
@@ -83,6 +86,7 @@ export class Draft {
       const file = this.file!
       const end = chunks.reduce((sum, chunk) => sum + chunk.length, this.size)
       const start = this.size
+      this.start = end < worthALook ? [...this.start, ...chunks] : []
       this.size += (await file.writev(chunks, start)).bytesWritten
       // A short write means a full disk, which the next write reports.
       while (this.size < end)
@@ -94,6 +98,11 @@ export class Draft {
         this.syncing.catch(() => {})
       }
     })
+  }
+
+  /** Its text if it is small, and otherwise none. */
+  get text(): string {
+    return Buffer.concat(this.start).toString()
   }
 
   publish(): Effect.Effect<void, StoreError> {
@@ -135,7 +144,7 @@ export class Draft {
   }
 
   private forget(): void {
-    Object.assign(this, { size: 0, synced: 0, identity: undefined, noted: false })
+    Object.assign(this, { size: 0, synced: 0, identity: undefined, noted: false, start: [] })
   }
 
   private async discard(): Promise<void> {

@@ -1,6 +1,6 @@
 /** One request on the way to an answer, and where a redirect leads next. */
 import * as HttpBody from "@effect/platform/HttpBody"
-import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
+import { head, type HttpClientRequest } from "@effect/platform/HttpClientRequest"
 import * as Either from "effect/Either"
 import type { Reply, SendOptions } from "../../services/Poller.js"
 
@@ -29,9 +29,7 @@ export const first = (request: HttpClientRequest): Hop | undefined => {
   return url && { url, origin, method: request.method, body: request.body, home: origin, redirects: 0 }
 }
 
-export const isRedirect = ({ headers, status }: Reply): boolean =>
-  (status === 301 || status === 302 || status === 303 || status === 307 || status === 308) &&
-  headers.location !== undefined
+export const knock = (origin: string): HttpClientRequest => head(`${origin}/`)
 
 /** Methods change as RFC 9110 allows: 303 makes a GET of anything but HEAD, and 301 and 302 make one of a POST. */
 export const follow = (hop: Hop, reply: Reply, options: SendOptions): Either.Either<Hop, string> => {

@@ -7,8 +7,8 @@ import * as Predicate from "effect/Predicate"
 import type { Reply } from "../../services/Poller.js"
 
 export class Fault extends Data.TaggedError("Fault")<{
-  /** `Connect` and `Invalid` mean that nothing reached the server. */
-  readonly reason: "Connect" | "Timeout" | "Broken" | "TooLarge" | "Invalid"
+  /** `Connect`, `Untrusted` and `Invalid` mean that nothing reached the server. */
+  readonly reason: "Connect" | "Untrusted" | "Timeout" | "Broken" | "TooLarge" | "Invalid"
   /** Completes "GET https://example.com/a ...". */
   readonly detail: string
 }> {}
@@ -62,12 +62,12 @@ export const faultOf = (error: unknown, connected?: boolean): Fault => {
   const message = root instanceof Error ? root.message : String(root)
   if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
     const detail = `met a certificate that is not trusted (${message}). For a private authority, set NODE_EXTRA_CA_CERTS`
-    return new Fault({ reason: "Invalid", detail })
+    return new Fault({ reason: "Untrusted", detail })
   }
   const turnedAway = /^Proxy (?:Authentication Required|response) \((4\d\d)\)/.exec(message)
   if (turnedAway) {
     const detail = `was refused by the proxy (${turnedAway[1]}). Check HTTP_PROXY, HTTPS_PROXY and NO_PROXY`
-    return new Fault({ reason: "Invalid", detail })
+    return new Fault({ reason: "Untrusted", detail })
   }
   if (/^(UND_ERR_INVALID_ARG|UND_ERR_NOT_SUPPORTED|ERR_INVALID_)/.test(code) && connected !== true) {
     return new Fault({ reason: "Invalid", detail: `cannot be sent: ${message}` })

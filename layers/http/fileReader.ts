@@ -112,8 +112,9 @@ export const fileReader = (draft: Draft, path: string, readText: Reader["read"])
       ranged = incoming.status === 206
       if (incoming.status === 416 && resumes())
         return Effect.zipRight(draft.restart(undefined), broken("refused the range"))
-      return incoming.status < 300 ? Effect.as(save(incoming), "") : readText(incoming)
+      return incoming.status < 300 ? Effect.map(save(incoming), () => draft.text) : readText(incoming)
     },
+    discard: Effect.suspend(() => draft.restart(undefined)),
     progressed: () => {
       const further = ranged && draft.size > furthest
       furthest = Math.max(furthest, draft.size)

@@ -12,9 +12,11 @@ export interface Cursor {
   readonly limit: number
 }
 
-export interface Table extends Omit<Book, "admit" | "inPlay" | "entries"> {
-  /** The keys of all entries in a state, in order. */
-  readonly keys: (state: State) => Effect.Effect<ReadonlyArray<string>, StoreError>
+export interface Table extends Omit<Book, "admit" | "seat" | "inPlay" | "entries"> {
+  /** The keys of the entries that are submitting or waiting, or have ended and kept their place, in order. */
+  readonly placed: Effect.Effect<ReadonlyArray<string>, StoreError>
+  /** Takes an entry that has ended out of play. */
+  readonly vacate: (key: string) => Effect.Effect<void, StoreError>
   /** Up to `limit` entries that come after the cursor's position and id. */
   readonly page: (state: State | undefined, cursor: Cursor) => Effect.Effect<ReadonlyArray<Entry>, StoreError>
 }

@@ -5,6 +5,7 @@ import { noCounts, type Table, untouched } from "./Table.js"
 
 interface Slot {
   entry: Entry
+  keepsPlace?: boolean | undefined
 }
 
 const compare = (a: Pick<Entry, "position" | "id">, b: Pick<Entry, "position" | "id">): number =>
@@ -36,7 +37,9 @@ export const memoryTable = (): Table => {
   const add = (arrivals: ReadonlyArray<Arrival>): number => {
     const before = byKey.size
     for (const arrival of arrivals) {
-      if (byKey.has(arrival.key)) continue
+      const known = byKey.get(arrival.key)
+      if (known?.entry.depth === 0) known.entry = { ...known.entry, depth: arrival.depth }
+      if (known) continue
       const slot = { entry: { ...arrival, ...untouched, id: byId.length, version: 0 } }
       sorted &&= arrival.position >= (ordered.at(-1)?.entry.position ?? -Infinity)
       byKey.set(arrival.key, slot)
@@ -47,7 +50,8 @@ export const memoryTable = (): Table => {
     return byKey.size - before
   }
 
-  const write = (slot: Slot, set: Partial<Entry>): Entry => {
+  const write = (slot: Slot, set: Partial<Entry>, keepsPlace?: boolean): Entry => {
+    slot.keepsPlace = keepsPlace
     counts[slot.entry.state]--
     slot.entry = { ...slot.entry, ...set, version: slot.entry.version + 1 }
     counts[slot.entry.state]++
@@ -70,8 +74,9 @@ export const memoryTable = (): Table => {
       }),
     prune: (after, before) =>
       Effect.sync(() => {
-        ordered = ordered.filter(({ entry: { id, key, position, state, submitId } }) => {
-          if (state !== "queued" || submitId !== null || position <= after || position >= before) return true
+        ordered = ordered.filter(({ entry: { depth, id, key, position, state, submitId } }) => {
+          if (state !== "queued" || submitId !== null || depth > 0 || position <= after || position >= before)
+            return true
           byKey.delete(key)
           byId[id] = undefined
           counts.queued--
@@ -79,13 +84,14 @@ export const memoryTable = (): Table => {
         })
       }),
     get: (key) => Effect.sync(() => Option.fromNullable(byKey.get(key)?.entry)),
-    keys: (state) =>
-      Effect.sync(() =>
-        ordered
-          .flatMap(({ entry }) => (entry.state === state ? [entry] : []))
-          .sort(compare)
-          .map(({ key }) => key),
-      ),
+    placed: Effect.sync(() =>
+      ordered
+        .filter(({ entry, keepsPlace }) => keepsPlace || entry.state === "submitting" || entry.state === "waiting")
+        .map(({ entry }) => entry)
+        .sort(compare)
+        .map(({ key }) => key),
+    ),
+    vacate: (key) => Effect.sync(() => void (byKey.has(key) && (byKey.get(key)!.keepsPlace = false))),
     find: (by) =>
       Effect.sync(() =>
         ("keys" in by ? by.keys.map((key) => byKey.get(key)) : by.ids.map((id) => byId[id])).flatMap(
@@ -96,7 +102,7 @@ export const memoryTable = (): Table => {
       Effect.sync(() => {
         const slot = byId[change.entry.id]
         return slot?.entry.version === change.entry.version
-          ? Option.some({ entry: write(slot, change.set), added: add(change.add ?? []) })
+          ? Option.some({ entry: write(slot, change.set, change.keepsPlace), added: add(change.add ?? []) })
           : Option.none()
       }),
     page: (state, cursor) =>

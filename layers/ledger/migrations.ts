@@ -53,4 +53,30 @@ const first: Migration = (sql) =>
       END $$`
   })
 
-export const migrations: ReadonlyArray<Migration> = [first]
+/**
+ * An item keeps its job's handle and its submit's id until a new job replaces them, which format 1 would misread.
+ * `in_play` is 1 also for an item that has ended while its job may be running, and 2 for one that is set aside.
+ */
+const second: Migration = (sql) =>
+  Effect.gen(function* () {
+    // Format 1 marked a job for a new submit after two 404s, without asking whether the poll's URL had ever worked.
+    yield* sql`UPDATE bide_items SET error = NULL WHERE state = 'waiting' AND error IS NOT NULL`
+    if (sql.onDialectOrElse({ pg: () => false, orElse: () => true })) return
+
+    yield* sql`DROP INDEX bide_items_in_play`
+    yield* sql`CREATE INDEX bide_items_in_play ON bide_items (batch, in_play) WHERE in_play > 0`
+    yield* sql`CREATE FUNCTION bide_seat(name TEXT, wanted TEXT, jobs BIGINT) RETURNS BOOLEAN LANGUAGE plpgsql AS $$
+      DECLARE place INTEGER;
+      BEGIN
+        PERFORM pg_advisory_xact_lock(hashtext('bide_admit'), hashtext(name));
+        UPDATE bide_items SET in_play = CASE
+            WHEN state IN ('submitting', 'waiting') THEN 1
+            WHEN state <> 'queued' THEN 0
+            WHEN jobs > (SELECT count(*) FROM bide_items WHERE batch = name AND in_play = 1 AND key <> wanted) THEN 1
+            ELSE 2 END
+          WHERE batch = name AND key = wanted RETURNING in_play INTO place;
+        RETURN COALESCE(place = 1, false);
+      END $$`
+  })
+
+export const migrations: ReadonlyArray<Migration> = [first, second]

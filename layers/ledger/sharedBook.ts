@@ -27,7 +27,7 @@ export const sharedBook = (
       return database.use((sql) => sql`ANALYZE (SKIP_LOCKED) bide_items (batch, key, position, state, in_play)`)
     }
 
-    const { keys: _, page: __, ...common } = table
+    const { page: _, placed: __, vacate: ___, ...common } = table
     return {
       ...common,
       add: (arrivals) => Effect.tap(table.add(arrivals), grown),
@@ -38,12 +38,16 @@ export const sharedBook = (
         database
           .use((sql) => sql<{ key: string }>`SELECT key FROM bide_admit(${batch}, ${jobs}, ${ahead}, ${most}) AS key`)
           .pipe(Effect.map(keysOf)),
+      seat: (key, jobs) =>
+        database
+          .use((sql) => sql<{ seated: boolean }>`SELECT bide_seat(${batch}, ${key}, ${jobs}) AS seated`)
+          .pipe(Effect.map(([row]) => row!.seated)),
       inPlay: database
         .use(
           (sql) =>
             sql<{
               key: string
-            }>`SELECT key FROM bide_items WHERE batch = ${batch} AND in_play = 1 ORDER BY position, id`,
+            }>`SELECT key FROM bide_items WHERE batch = ${batch} AND in_play > 0 ORDER BY position, id`,
         )
         .pipe(Effect.map(keysOf), Stream.fromIterableEffect),
     }

@@ -2,7 +2,6 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import * as Eager from "../../base/Eager.js"
 import { Fifo } from "../../base/Fifo.js"
 import { Line } from "../../base/Line.js"
 import type { StoreError } from "../../services/Database.js"
@@ -16,6 +15,7 @@ const mostKept = 10_000
 export const soleBook = (table: Table.Table): Book => {
   const inPlay = new Set<string>()
   const unsubmitted = new Set<string>()
+  const aside = new Set<string>()
   const kept = new Map<string, Entry>()
   const admissions = new Line(1)
   let loaded = false
@@ -24,6 +24,7 @@ export const soleBook = (table: Table.Table): Book => {
   const keep = (entry: Entry): void => {
     const { key, state } = entry
     inPlay.add(key)
+    aside.delete(key)
     if (Table.sizeOf(entry) <= largestKept && (kept.size < mostKept || state !== "waiting")) kept.set(key, entry)
     else kept.delete(key)
     if (state === "queued") unsubmitted.add(key)
@@ -42,6 +43,7 @@ export const soleBook = (table: Table.Table): Book => {
   }
   const startOver = Effect.sync(() => {
     for (const key of inPlay) forget(key)
+    aside.clear()
     loaded = false
     rewind()
   })
@@ -49,8 +51,8 @@ export const soleBook = (table: Table.Table): Book => {
   const load = Effect.suspend(() =>
     loaded
       ? Effect.void
-      : Effect.map(Effect.forEach(["submitting", "waiting"] as const, table.keys), (lists) => {
-          for (const key of lists.flat()) inPlay.add(key)
+      : Effect.map(table.placed, (keys) => {
+          for (const key of keys) inPlay.add(key)
           loaded = true
         }),
   )
@@ -68,27 +70,44 @@ export const soleBook = (table: Table.Table): Book => {
             return admit(limits, keys)
           })
         }
-        if (inPlay.has(entry.key)) continue
+        if (inPlay.has(entry.key) || aside.has(entry.key)) continue
         keep(entry)
         keys.push(entry.key)
       }
       return Effect.succeed(keys)
     })
 
-  const { keys: _, page: __, ...common } = table
+  const get: Book["get"] = (key) =>
+    Effect.suspend(() => {
+      const entry = kept.get(key)
+      return entry ? Effect.succeedSome(entry) : table.get(key)
+    })
+
+  const seat = (key: string, jobs: number): Effect.Effect<boolean, StoreError> =>
+    Effect.gen(function* () {
+      yield* load
+      const entry = Option.getOrUndefined(yield* get(key))
+      if (entry?.state === "submitting" || entry?.state === "waiting") return true
+      forget(key)
+      if (entry?.state !== "queued") return yield* Effect.as(table.vacate(key), false)
+      // What has been read ahead may hold this entry as it is now, and be taken for new when it has ended.
+      if (!aside.has(key)) rewind()
+      if (inPlay.size < jobs) keep(entry)
+      else aside.add(key)
+      return inPlay.has(key)
+    })
+
+  const { page: _, placed: __, vacate: ___, ...common } = table
   return {
     ...common,
     entries: (state) => Table.entries(table, state),
     add: (arrivals) => Effect.tap(table.add(arrivals), () => noticeNew(arrivals)),
     revise: (arrivals) => Effect.ensuring(table.revise(arrivals), startOver),
     prune: (after, before) => Effect.ensuring(table.prune(after, before), startOver),
-    get: (key) =>
-      Effect.suspend(() => {
-        const entry = kept.get(key)
-        return entry ? Effect.succeedSome(entry) : table.get(key)
-      }),
+    get,
+    seat: (key, jobs) => admissions.run(seat(key, jobs)),
     record: (change) =>
-      Eager.map(table.record(change), (recorded) => {
+      Effect.map(table.record(change), (recorded) => {
         const { key } = change.entry
         if (Option.isNone(recorded)) {
           kept.delete(key)
@@ -97,13 +116,14 @@ export const soleBook = (table: Table.Table): Book => {
         const { entry } = recorded.value
         const known = inPlay.has(key)
         if (!known) rewind()
-        if (entry.state === "submitting" || entry.state === "waiting" || (entry.state === "queued" && known))
-          keep(entry)
+        aside.delete(key)
+        const isActive = entry.state === "submitting" || entry.state === "waiting"
+        if (isActive || change.keepsPlace || (entry.state === "queued" && known)) keep(entry)
         else forget(key)
         if (change.add) noticeNew(change.add)
         return recorded
       }),
     admit: (limits) => admissions.run(Effect.flatMap(load, () => admit(limits, []))),
-    inPlay: Stream.fromIterableEffect(admissions.run(Effect.map(load, () => [...inPlay]))),
+    inPlay: Stream.fromIterableEffect(admissions.run(Effect.map(load, () => [...inPlay, ...aside]))),
   }
 }

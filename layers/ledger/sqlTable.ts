@@ -51,6 +51,7 @@ const changeRows = jsonRows({
   ended_at: "BIGINT",
   result: "TEXT",
   error: "TEXT",
+  keeps_place: "BIGINT",
 })
 
 const arriving = (sql: SqlClient, arrivals: ReadonlyArray<Arrival>): Fragment =>
@@ -62,6 +63,7 @@ const arriving = (sql: SqlClient, arrivals: ReadonlyArray<Arrival>): Fragment =>
 interface Write {
   readonly was: number
   readonly entry: Entry
+  readonly keepsPlace: boolean
 }
 
 /**
@@ -69,7 +71,7 @@ interface Write {
  * writer, so it is this same write, whose first commit we did not hear of.
  */
 const update = (sql: SqlClient, writes: ReadonlyArray<Write>): Effect.Effect<Set<number>, SqlError> => {
-  const rows = writes.map(({ entry: e, was }) => [
+  const rows = writes.map(({ entry: e, keepsPlace, was }) => [
     was,
     e.id,
     e.version,
@@ -81,12 +83,14 @@ const update = (sql: SqlClient, writes: ReadonlyArray<Write>): Effect.Effect<Set
     e.endedAt,
     e.result,
     e.error,
+    Number(keepsPlace),
   ])
   return sql`
     UPDATE bide_items SET
       version = c.version, state = c.state, submit_id = c.submit_id, handle = c.handle, submitted_at = c.submitted_at,
       waiting_since = c.waiting_since, ended_at = c.ended_at, result = c.result, error = c.error,
-      in_play = CASE WHEN c.state = 'queued' THEN in_play WHEN c.state IN ('submitting', 'waiting') THEN 1 ELSE 0 END
+      in_play = CASE WHEN c.state = 'queued' THEN in_play WHEN c.state IN ('submitting', 'waiting') THEN 1
+        ELSE c.keeps_place END
     FROM ${changeRows(sql, rows)} c
     WHERE id = c.target AND bide_items.version IN (c.was, c.version)
     RETURNING bide_items.version`.values.pipe(
@@ -105,6 +109,15 @@ export const sqlTable = (
       sql`INSERT INTO bide_items (batch, key, digest, item, position, depth)
           SELECT ${batch}, a.* FROM ${arriving(sql, arrivals)} a WHERE true
           ON CONFLICT (batch, key) DO NOTHING RETURNING 1`.values.pipe(Effect.map((rows) => rows.length))
+
+    // A row of the input that a result has led to as well must outlive its place in the input.
+    const follow = (sql: SqlClient, arrivals: ReadonlyArray<Arrival>): Effect.Effect<number, SqlError> =>
+      Effect.tap(insert(sql, arrivals), (added) =>
+        added === arrivals.length
+          ? Effect.void
+          : sql`UPDATE bide_items SET depth = a.depth FROM ${arriving(sql, arrivals)} a WHERE bide_items.id =
+              (SELECT id FROM bide_items i WHERE i.batch = ${batch} AND i.key = a.key) AND bide_items.depth = 0`,
+      )
 
     // One JSON value a row crosses from the driver several times faster than fifteen columns.
     const select = (rest: (sql: SqlClient) => Fragment): Effect.Effect<ReadonlyArray<Entry>, StoreError> =>
@@ -161,15 +174,21 @@ export const sqlTable = (
       ({ entry }) => sizeOf(entry),
     )
 
-    const record = ({ add = [], entry: before, set }: Change): Effect.Effect<Option.Option<Recorded>, StoreError> =>
+    const record = ({
+      add = [],
+      entry: before,
+      keepsPlace = false,
+      set,
+    }: Change): Effect.Effect<Option.Option<Recorded>, StoreError> =>
       Effect.suspend(() => {
-        const write = { was: before.version, entry: Object.assign({ ...before }, set, { version: ++lastVersion }) }
+        const entry = Object.assign({ ...before }, set, { version: ++lastVersion })
+        const write = { was: before.version, entry, keepsPlace }
         if (add.length === 0) return writeGroup(write)
         return database.use((sql) =>
           Effect.flatMap(update(sql, [write]), (written) =>
             written.size === 0
               ? Effect.succeedNone
-              : Effect.map(insert(sql, add), (added) => Option.some({ entry: write.entry, added })),
+              : Effect.map(follow(sql, add), (added) => Option.some({ entry, added })),
           ).pipe(sql.withTransaction),
         )
       })
@@ -201,18 +220,24 @@ export const sqlTable = (
         Effect.asVoid(
           database.use(
             (sql) => sql`DELETE FROM bide_items WHERE batch = ${batch} AND state = 'queued' AND submit_id IS NULL
-                         AND position > ${after} AND position < ${before}`,
+                         AND depth = 0 AND position > ${after} AND position < ${before}`,
           ),
         ),
       find,
       get,
-      keys: (state) =>
-        database
-          .use(
-            (sql) =>
-              sql`SELECT key FROM bide_items WHERE batch = ${batch} AND state = ${state} ORDER BY position, id`.values,
-          )
-          .pipe(Effect.map((rows) => rows.map(([key]) => key as string))),
+      vacate: (key) =>
+        Effect.asVoid(
+          database.use(
+            (sql) => sql`UPDATE bide_items SET in_play = 0 WHERE batch = ${batch} AND key = ${key} AND in_play = 1`,
+          ),
+        ),
+      placed: database
+        .use(
+          (sql) =>
+            sql`SELECT key FROM bide_items WHERE batch = ${batch} AND (state IN ('submitting', 'waiting') OR state IN ('failed', 'cancelled', 'unsure') AND in_play = 1)
+                  ORDER BY position, id`.values,
+        )
+        .pipe(Effect.map((rows) => rows.map(([key]) => key as string))),
       page,
       endedSince: (time) =>
         database

@@ -10,12 +10,17 @@ import * as Intake from "./intake/intake.js"
 import type { Erased } from "./Operation.js"
 import { fromEntry, type Outcome } from "./Outcome.js"
 import * as Requests from "./run/requests.js"
+import * as Standing from "./run/standing.js"
 import { defaultName } from "./Settings.js"
 
+export { attach } from "./attach.js"
 export { ItemRefused } from "./intake/identify.js"
 export type { Added } from "./intake/intake.js"
 export type { Common as OutcomeBase, ItemError, Outcome } from "./Outcome.js"
 export { cancel, type Cancelled } from "./run/cancel.js"
+export type { Refetched } from "./run/refetch.js"
+export type { Hold, Standing } from "./run/standing.js"
+export type { Step } from "../request/Route.js"
 export { type Batch, type Progress, start, type Summary } from "./run/start.js"
 export type { Requests } from "./run/requests.js"
 export type { Options, PollOptions, RetryOptions } from "./Settings.js"
@@ -62,6 +67,8 @@ export interface Inspection {
   readonly results: (state?: State) => Stream.Stream<Outcome<unknown, unknown>, StoreError>
   /** The requests of all its runs, by kind. A run that was killed may be short of its last minute. */
   readonly requests: Effect.Effect<Requests.Requests, StoreError>
+  /** How it stands with the service, as its runs last noted. */
+  readonly standing: Effect.Effect<Standing.Standing, StoreError>
 }
 
 /** Looks at a batch without its operation. It only reads, so the batch may be running, here or elsewhere. */
@@ -75,6 +82,7 @@ export const inspect = (name: string = defaultName): Effect.Effect<Inspection, S
         results: (state) =>
           Stream.map(book.entries(state), (entry) => fromEntry<unknown, unknown, never>(codecs, entry)),
         requests: Requests.total(book.notes),
+        standing: Standing.read(book.notes),
       }
     },
   )

@@ -2,6 +2,7 @@
 import * as Data from "effect/Data"
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
+import type { RequestFailed } from "../../services/Poller.js"
 
 /** A schema of `effect/Schema`, or of its forerunner `@effect/schema`. It must encode to JSON and need no services. */
 export interface SchemaOf<A> {
@@ -32,7 +33,7 @@ export interface PendingOptions<Handle> {
 export type Status<Finished, Handle = never> =
   | Pending<Handle>
   | { readonly _tag: "Done"; readonly value: Finished }
-  | { readonly _tag: "Failed"; readonly message: string }
+  | { readonly _tag: "Failed"; readonly message: string; readonly again?: boolean | undefined }
 
 export const pending = <Handle = never>(options: PendingOptions<Handle> = {}): Pending<Handle> => new Pending(options)
 
@@ -40,6 +41,12 @@ export const done = <Finished>(value: Finished): Status<Finished> => ({ _tag: "D
 
 /** The server says that the job has failed. No job is left, so a retry submits it again. */
 export const failed = (message: string): Status<never> => ({ _tag: "Failed", message })
+
+/**
+ * The job ended without doing the work, for a passing reason such as a full queue. The item is submitted again after a
+ * pause, and the batch keeps to the number of jobs that the server took.
+ */
+export const again = (message: string): Status<never> => ({ _tag: "Failed", message, again: true })
 
 /**
  * What an error says about the call that met it.
@@ -51,8 +58,21 @@ export const failed = (message: string): Status<never> => ({ _tag: "Failed", mes
  */
 export type Fault = "transient" | "refused" | "permanent"
 
-/** An error that says what it means. Fail with it, or map your own errors with `classify`. */
-export class StepFailed extends Data.TaggedError("StepFailed")<{
+/**
+ * Besides a fault, it may say that the call did nothing because the service is `away`, or that the batch must `halt`.
+ * `StepFailed` has fields of those names.
+ */
+export type Classify<E> = (error: E) => Fault | "away" | "halt"
+
+/** What a failed request means for the step that made it. */
+export const faultOf = (error: RequestFailed): Fault => {
+  if (error.unsure) return "transient"
+  return error.reason === "Connect" || error.reason === "Deadline" || error.reply?.status === 503
+    ? "refused"
+    : "permanent"
+}
+
+export interface Failure {
   readonly message: string
   readonly fault: Fault
   /** The step's name in the item's error. Default: the function that failed. */
@@ -63,13 +83,44 @@ export class StepFailed extends Data.TaggedError("StepFailed")<{
   readonly missing?: boolean | undefined
   /** With `refused`: pauses the whole batch for this long, and uses up no attempt. */
   readonly retryAfter?: Duration.DurationInput | undefined
-}> {}
+  /** The service is down. The batch waits for it, up to `retry.outage`, and no item uses up an attempt. */
+  readonly away?: boolean | undefined
+  /** Nothing will work until a person acts. The item stays as it is, and nothing more is submitted. */
+  readonly halt?: boolean | undefined
+  /** From a submit: the item's job is there, but its handle is not known. `find` looks for it, and it is not sent again. */
+  readonly exists?: boolean | undefined
+  /** From a submit: JSON to keep with an unsure item, for `reread`. */
+  readonly clue?: unknown
+}
+
+/** An error that says what it means. Fail with it, or map your own errors with `classify`. */
+export class StepFailed extends Data.TaggedError("StepFailed")<Failure> {}
 
 export interface Context<Item> {
   readonly item: Item
   readonly key: string
   /** The same for every try of one submit, also after a crash. Send it as an idempotency key. */
   readonly submitId: string
+}
+
+/** An item whose submit may have started a job. */
+export interface Wanted<Item> extends Context<Item> {
+  /** What `remember` gave before the submit left. */
+  readonly remembered: unknown
+}
+
+/** How to find the jobs of submits whose replies were lost. */
+export interface Find<Item, Handle, Prepared, E, R> {
+  /** Gives every job that belongs to one of these items. It must fail unless it has seen all that there are. */
+  readonly search: (
+    wanted: ReadonlyArray<Wanted<Item>>,
+  ) => Effect.Effect<Iterable<{ readonly key: string; readonly handle: Handle }>, E, R>
+  /** How long a job may take to be found. After that, finding none proves that none started. Without it, nothing does. */
+  readonly lag?: Duration.DurationInput | undefined
+  /** Calls `search` with one item at a time. Default: one call serves all the items that are in doubt. */
+  readonly each?: boolean | undefined
+  /** The JSON that `search` needs of what was prepared. It is committed before the submit leaves. */
+  readonly remember?: ((prepared: Prepared) => unknown) | undefined
 }
 
 /** `E` and `R` are the errors and requirements of all its functions together. */
@@ -94,10 +145,30 @@ export type Erased<Item, Result, E, R> = Definition<
   E,
   R,
   E,
+  R,
+  E,
   R
 >
 
-export interface Definition<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, E3, R3, E4, R4, E5, R5> {
+export interface Definition<
+  Item,
+  Handle,
+  Finished,
+  Result,
+  Prepared,
+  E1,
+  R1,
+  E2,
+  R2,
+  E3,
+  R3,
+  E4,
+  R4,
+  E5,
+  R5,
+  E6 = never,
+  R6 = never,
+> {
   /** What is saved, so that polling can resume. */
   readonly handle: SchemaOf<Handle>
   /** Needed where items are not plain JSON. */
@@ -108,6 +179,10 @@ export interface Definition<Item, Handle, Finished, Result, Prepared, E1, R1, E2
   readonly key?: ((item: Item) => string | Effect.Effect<string, StepFailed>) | undefined
   /** Work before the submit that is safe to repeat. It runs again if the batch stops before the submit. */
   readonly prepare?: ((item: Item, context: Context<Item>) => Effect.Effect<Prepared, E1, R1>) | undefined
+  /** Replaces what a refused submit may have used up, such as a one-time token. Default: the next try carries the same. */
+  readonly renew?:
+    | ((prepared: Prepared, context: Context<Item>) => Effect.Effect<NoInfer<Prepared>, NoInfer<E1>, NoInfer<R1>>)
+    | undefined
   /** Starts the job. To say when to poll first, give `pending({ handle, after })`. */
   readonly submit: (
     item: Item,
@@ -118,12 +193,21 @@ export interface Definition<Item, Handle, Finished, Result, Prepared, E1, R1, E2
   readonly download?: ((finished: Finished, context: Context<Item>) => Effect.Effect<Result, E4, R4>) | undefined
   /** Called by `Batch.cancel`, and when a job passes its deadline. */
   readonly cancel?: ((handle: Handle, context: Context<Item>) => Effect.Effect<unknown, E5, R5>) | undefined
+  /** Runs before an item would become unsure, and for those that are. */
+  readonly find?: Find<Item, NoInfer<Handle>, Prepared, E6, R6> | undefined
+  /** Tries again to read a handle from what an unsure item's submit left behind. It runs at each start, and sends nothing. */
+  readonly reread?: ((clue: unknown, context: Wanted<Item>) => Effect.Effect<NoInfer<Handle> | undefined>) | undefined
+  /**
+   * Texts that change when the way of submitting or polling does. A search proves nothing of a submit that was made in
+   * another way, and a job is taken to be gone only if this way of polling has worked.
+   */
+  readonly revisions?: { readonly submit?: string | undefined; readonly poll?: string | undefined } | undefined
   /** Further items that a result gives rise to. They are committed with it, and known keys are dropped. */
   readonly follow?: ((result: NoInfer<Result>, item: Item) => Iterable<NoInfer<Item>>) | undefined
   /** Whether a submit may be repeated after it may have arrived: it is idempotent, or it sends `submitId`. */
   readonly repeatable?: boolean | undefined
   /** What an error of your own means. Default: `transient`, which never pays for a job twice. */
-  readonly classify?: ((error: NoInfer<E1 | E2 | E3 | E4 | E5>) => Fault) | undefined
+  readonly classify?: Classify<NoInfer<E1 | E2 | E3 | E4 | E5 | E6>> | undefined
   /**
    * What the batch's limits and retries apply to: each call of these functions (the default), or each request that
    * they make through `Poller`.
@@ -148,9 +232,11 @@ export const make = <
   R4 = never,
   E5 = never,
   R5 = never,
+  E6 = never,
+  R6 = never,
 >(
-  definition: Definition<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, E3, R3, E4, R4, E5, R5>,
-): Operation<Item, Result, E1 | E2 | E3 | E4 | E5, R1 | R2 | R3 | R4 | R5> => ({
+  definition: Definition<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, E3, R3, E4, R4, E5, R5, E6, R6>,
+): Operation<Item, Result, E1 | E2 | E3 | E4 | E5 | E6, R1 | R2 | R3 | R4 | R5 | R6> => ({
   _tag: "Operation",
-  definition: definition as Erased<Item, Result, E1 | E2 | E3 | E4 | E5, R1 | R2 | R3 | R4 | R5>,
+  definition: definition as Erased<Item, Result, E1 | E2 | E3 | E4 | E5 | E6, R1 | R2 | R3 | R4 | R5 | R6>,
 })

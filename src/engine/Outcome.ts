@@ -10,10 +10,29 @@ export interface ItemError<E = never> {
   readonly cause?: E
 }
 
-/** An item's error as the ledger keeps it. */
-export interface SavedError {
-  readonly step: string
-  readonly message: string
+/** What the ledger notes of an item besides its state: why it ended, and what its next step must know. */
+export interface Remark {
+  readonly step?: string | undefined
+  readonly message?: string | undefined
+  /** Its submit left without anything that makes a repeat harmless. */
+  readonly repeatable?: false | undefined
+  /** The operation's `revisions.submit` at that time, and what its `find.remember` gave. */
+  readonly revision?: string | undefined
+  readonly remembered?: unknown
+  /** When its submit was found to be lost. */
+  readonly doubtedAt?: number | undefined
+  /** The server has said that the job is there, and this is what could be kept of its reply. */
+  readonly exists?: boolean | undefined
+  readonly clue?: unknown
+  /** How many of its submits were lost through no outage or stop. */
+  readonly tries?: number | undefined
+  /** Its next submit carries the id of the last. */
+  readonly keepsId?: boolean | undefined
+  /** The user has ordered a new submit, unless its job turns up. */
+  readonly ordered?: boolean | undefined
+}
+
+export interface SavedError extends Remark {
   /** What is at the server: nothing, a job, a job that could not be found, or perhaps a job that we never heard of. */
   readonly job: "none" | "left" | "missing" | "unknown"
 }
@@ -21,8 +40,10 @@ export interface SavedError {
 export interface Common<Item> {
   readonly key: string
   readonly item: Item
-  /** The job's handle, until the item is done. */
+  /** The handle of its latest job, until the item is done. */
   readonly handle?: unknown
+  /** The id that its submit carried, if the item is unsure. */
+  readonly submitId?: string
   /** Epoch milliseconds. */
   readonly submittedAt?: number
   readonly endedAt?: number
@@ -48,7 +69,8 @@ export const fromEntry = <Item, Result, E>(
 ): Outcome<Item, Result, E> => {
   const { key, state } = entry
   const common: { -readonly [K in keyof Common<Item>]: Common<Item>[K] } = { key, item: codecs.item.read(entry.item) }
-  if (entry.handle !== null) common.handle = codecs.handle.read(entry.handle)
+  if (state === "unsure" && entry.submitId !== null) common.submitId = entry.submitId
+  if (entry.handle !== null && state !== "done") common.handle = codecs.handle.read(entry.handle)
   if (entry.submittedAt !== null) common.submittedAt = entry.submittedAt
   if (entry.endedAt !== null) common.endedAt = entry.endedAt
   switch (state) {
@@ -57,7 +79,7 @@ export const fromEntry = <Item, Result, E>(
     case "failed":
     case "cancelled":
     case "unsure": {
-      const { message, step } = savedError(entry)!
+      const { message = "", step = "submit" } = savedError(entry)!
       return Object.assign(common, { state, error: cause === undefined ? { step, message } : { step, message, cause } })
     }
     default:

@@ -7,7 +7,7 @@ import * as Attempt from "../../patterns/Attempt.js"
 import * as Check from "../../base/check.js"
 import { type Rate, toWindows } from "../../base/rate.js"
 import type { Limits } from "../../services/Budget.js"
-import type { Retry } from "../../services/Lane.js"
+import type { Retry } from "../request/Terms.js"
 
 export interface PollOptions {
   /** The pause between polls of one job. `"auto"`, the default, learns how long the batch's jobs take. */
@@ -29,6 +29,11 @@ export interface RetryOptions {
   readonly schedule?: Schedule.Schedule<unknown> | undefined
   /** The longest silence on a request (default: 30 seconds), or the longest that a call may take (default: no limit). */
   readonly timeout?: Duration.DurationInput | undefined
+  /**
+   * How long to wait for a service that has stopped answering. The batch then halts with every item as it was. With 0,
+   * each failure is its item's own. Default: 1 hour, and no limit with `serve`.
+   */
+  readonly outage?: Duration.DurationInput | undefined
 }
 
 export interface Options {
@@ -52,6 +57,12 @@ export interface Options {
   readonly retryFailed?: boolean | undefined
   /** Submits unsure items again, which may pay for their jobs twice. */
   readonly retryUnsure?: boolean | undefined
+  /** Confines the run to the items with these keys, and with it `retryFailed`, `retryUnsure` and `refetch`. */
+  readonly only?: ReadonlyArray<string> | undefined
+  /** Polls done items again and collects their results afresh. Nothing is submitted, and where it fails the old result stands. */
+  readonly refetch?: boolean | undefined
+  /** Is told how many items are about to be paid for again, and why. Default: `Effect.logInfo`. */
+  readonly announce?: ((words: string) => Effect.Effect<void>) | undefined
   /** Does again an item whose content has changed since it was submitted. Without this, it is refused. */
   readonly redoChanged?: boolean | undefined
   /** Never ends, and works on items as others add them to a shared ledger. */
@@ -67,6 +78,10 @@ export interface Settings {
   readonly jobs: number
   readonly retry: Retry
   readonly callTimeout: number | undefined
+  readonly outage: number
+  readonly only: ReadonlySet<string> | undefined
+  readonly refetch: boolean
+  readonly announce: (words: string) => Effect.Effect<void>
   readonly every: "auto" | number | Schedule.Schedule<unknown>
   readonly min: number
   readonly max: number
@@ -104,6 +119,10 @@ export const check = (options: Options): Effect.Effect<Settings, IllegalArgument
         timeout,
       },
       callTimeout: retry.timeout === undefined ? undefined : timeout,
+      outage: yield* Check.millis("retry.outage", retry.outage ?? (options.serve ? Infinity : "1 hour")),
+      only: options.only && new Set(options.only),
+      refetch: options.refetch ?? false,
+      announce: options.announce ?? Effect.logInfo,
       every: every === "auto" || Schedule.isSchedule(every) ? every : yield* Check.millis("poll.every", every),
       min,
       max,

@@ -68,6 +68,10 @@ export const preview = (
         }),
       )
 
-    const requests = [...job.shared.map(({ request }) => request), ...job.prepare, job.submit.request]
+    const requests = [
+      ...job.shared.map(({ request }) => request),
+      ...job.prepare.map(({ request }) => request),
+      job.submit.request,
+    ]
     return (yield* Effect.forEach(requests, show)).join("\n\n")
   })

@@ -6,26 +6,28 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Path from "node:path"
-import * as Eager from "../../base/Eager.js"
-import type { Budget } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
 import { Folder } from "../../services/Folder.js"
-import { currentLane, onLane } from "../../services/Lane.js"
 import { Poller } from "../../services/Poller.js"
 import { Sandbox, type Script } from "../../services/Sandbox.js"
 import type { SwrCache } from "../../services/SwrCache.js"
 import { View } from "../http/View.js"
 import * as Operation from "../engine/Operation.js"
+import * as Terms from "../request/Terms.js"
 import { isDecimal } from "../text/Decimal.js"
+import { digest } from "../text/digest.js"
 import { InputError } from "../text/InputError.js"
 import type { Job } from "./Job.js"
 import * as Expression from "./language/Expression.js"
 import { Client, type Failure } from "./request/Client.js"
 import { type Handle, type Item, type Setting, Visit } from "./request/Visit.js"
+import { find } from "./steps/find.js"
 import { finish, further, type Output } from "./steps/finish.js"
 import * as Poll from "./steps/poll.js"
+import * as Prepare from "./steps/prepare.js"
 import { memoryOf } from "./steps/remember.js"
 import { sharedValues } from "./steps/shared.js"
+import { starter } from "./steps/start.js"
 import * as Submit from "./steps/submit.js"
 
 export type { Item, Output }
@@ -72,6 +74,20 @@ export const loadTransform = (job: Job): Effect.Effect<Script | undefined, Input
           }),
       )
 
+/** A change to the captures or rules of a submit leaves the request as it was. */
+const revisionsOf = ({
+  digests,
+  submit: { request },
+}: Job): Operation.Erased<Item, never, never, never>["revisions"] => ({
+  submit: digest([
+    digests.baseUrl ?? null,
+    request.method,
+    request.holes.map(({ source }) => source),
+    request.url.filter(Predicate.isString),
+  ]),
+  poll: digest([digests.baseUrl ?? null, digests.poll ?? null]),
+})
+
 export interface Options {
   /** The batch's name in the ledger. */
   readonly batch: string
@@ -83,7 +99,7 @@ export interface Options {
 export const toOperation = (
   job: Job,
   options: Options,
-): Effect.Effect<JobOperation, InputError | StoreError, Poller | Budget | SwrCache | Sandbox | Folder | Scope.Scope> =>
+): Effect.Effect<JobOperation, InputError | StoreError, Poller | SwrCache | Sandbox | Folder | Scope.Scope> =>
   Effect.gen(function* () {
     const transform = yield* loadTransform(job)
     const setting = settingOf(job, options.items)
@@ -95,11 +111,10 @@ export const toOperation = (
       verbose,
     )
     const memory = memoryOf(job)
-    const prepare = Submit.prepare(client, memory)
-    const submit = Submit.submit(client, memory)
+    const start = starter(client, memory)
+    const submit = Submit.submit(client, start)
     const poll = job.poll && Poll.poll(client, memory, job.poll)
-    const pollAgain = (visit: Visit): Effect.Effect<Poll.Status, Failure> =>
-      FiberRef.getWith(currentLane, (lane) => onLane({ ...lane!, kind: "poll" }, poll!(visit)))
+    const pollAgain = (visit: Visit): Effect.Effect<Poll.Status, Failure> => Terms.as("poll", poll!(visit))
     const { cancel } = job
 
     const resume = (visit: Visit, { final }: Handle): Effect.Effect<Poll.Status, Failure> => {
@@ -116,13 +131,17 @@ export const toOperation = (
       handle: Schema.Any as Schema.Schema<Handle>,
       repeatable: job.submit.repeatable,
       key: keyOf(job),
+      revisions: revisionsOf(job),
       prepare:
         job.prepare.length === 0
           ? undefined
-          : (_: Item, context) => Eager.flatMap(Visit.open(setting, context), prepare),
+          : (_: Item, context) => Effect.flatMap(Visit.open(setting, context), Prepare.all(client, memory)),
+      renew: Prepare.renew(client, memory),
       submit: (_: Item, { prepared, ...context }) =>
-        prepared ? submit(prepared) : Eager.flatMap(Visit.open(setting, context), submit),
-      poll: (handle, context) => Eager.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
+        prepared ? submit(prepared) : Effect.flatMap(Visit.open(setting, context), submit),
+      find: job.find && find(client, start, setting, job.find),
+      reread: Submit.reread(start, setting),
+      poll: (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
       download: finish({ client, memory, transform, folder: yield* Folder, poll: poll && pollAgain }),
       follow: job.follow && ((output) => output[further] ?? []),
       cancel:
@@ -130,6 +149,6 @@ export const toOperation = (
         ((handle, context) =>
           handle.final
             ? client.refuse("cancel", "its job has finished already, and a run will fetch the result")
-            : Eager.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit))),
+            : Effect.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit))),
     })
   })

@@ -5,11 +5,13 @@ import * as FiberRef from "effect/FiberRef"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
 import * as Store from "../../layers/Store.js"
-import type { Kind, Window } from "../../services/Budget.js"
-import { currentLane } from "../../services/Lane.js"
+import type { Kind, Permit, Window } from "../../services/Budget.js"
 import * as Batch from "../engine/Batch.js"
 import * as Operation from "../engine/Operation.js"
 import * as Settings from "../engine/Settings.js"
+import { persist } from "../request/loop.js"
+import * as Terms from "../request/Terms.js"
+import { accepted } from "../request/Verdict.js"
 import * as VirtualTime from "./VirtualTime.js"
 
 /** Times are in milliseconds. */
@@ -41,16 +43,14 @@ const effort = 30_000
 const spread = (index: number): number => 0.9 + 0.2 * ((0.5 + index * 0.6180339887498949) % 1)
 
 const operationOf = ({ downloads, latency, polls, prepares, takes }: Workload) => {
-  const request = FiberRef.getWith(currentLane, (lane) =>
-    lane!.meter.run({ kind: lane!.kind, origin: "", until: Infinity, retry: false }, (permit) =>
-      Effect.gen(function* () {
-        yield* lane!.leaving
-        permit.sent()
-        yield* Effect.sleep(latency)
-        permit.answered("accepted")
-        return yield* Clock.currentTimeMillis
-      }),
-    ),
+  const send = (permit: Permit) =>
+    Effect.gen(function* () {
+      permit.sent()
+      yield* Effect.sleep(latency)
+      return { value: yield* Clock.currentTimeMillis, verdict: accepted, words: () => "" }
+    })
+  const request = FiberRef.getWith(Terms.current, (terms) =>
+    Effect.map(persist(terms!, { origin: "", repeatable: false, send }), ({ value }) => value),
   )
   return Operation.make({
     meter: "requests",

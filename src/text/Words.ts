@@ -40,6 +40,12 @@ export const excerpt = (text: string, length = 200): string => {
   return line.length > length ? `${line.slice(0, length)}…` : line
 }
 
+/** A message without what differs from item to item. Statuses stay. */
+export const outline = (message: string, key: string): string =>
+  (key.length > 2 ? message.replaceAll(key, "#") : message)
+    .slice(0, 300)
+    .replace(/(?<!answered |was |seen: )\b[\w-]*\d[\w-]*|(?<=\/)[\w%.~-]+(?= answered)/g, "#")
+
 /** A length of time in its two largest units: "1m 30s". */
 export const duration = (millis: number): string => {
   if (millis < 1000) return `${Math.round(millis)}ms`

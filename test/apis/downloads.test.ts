@@ -67,7 +67,9 @@ it("saves bytes exactly, repeats only what is missing, and renews links", async 
     noLink: { routes: finished({}), gives: failed("{{ body.link }} has no value", "download") },
     notHttp: { routes: finished({ link: "data:,words" }), gives: failed("not an HTTP URL") },
   }
-  const run = await runCases(cases, { poll, download: { url: "{{ body.link }}", to: "{{ key }}" } })
+  // So many failures at once would look like an outage, and bring control requests.
+  const retry = { attempts: 3, outage: "0s" }
+  const run = await runCases(cases, { poll, retry, download: { url: "{{ body.link }}", to: "{{ key }}" } })
 
   const good = Object.keys(cases).filter((name) => cases[name].gives.state === "done")
   for (const name of good) expect.soft(saved(run, name).equals(name === "empty" ? Buffer.of() : bytes), name).toBe(true)

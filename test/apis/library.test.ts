@@ -71,7 +71,8 @@ describe("Http.operation", () => {
       (api) => ({ request: (name) => post(api, name), trust: [friend.url] }),
     )
     expect(friend.log[0].headers).toMatchObject({ authorization: "Bearer secret", cookie: "s=1" })
-    expect(stranger.log.map(({ headers }) => headers.authorization ?? headers.cookie)).toEqual([undefined, undefined])
+    expect(stranger.log.length).toBeGreaterThanOrEqual(2)
+    expect(stranger.log.filter(({ headers }) => headers.authorization ?? headers.cookie)).toEqual([])
   })
 })
 

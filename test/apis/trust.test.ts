@@ -50,7 +50,7 @@ it("takes no credential to a stranger by poll address, final fetch or redirect, 
       body: { routes: { submit: [[307, "", { location: stranger.url }]] }, gives: failed(advice(stranger)) },
       back: { routes: { submit: accepted({ location: "at" }), at: [away], end: [[200]] }, gives: done() },
     },
-    { headers, trust: friend.url, submit: { headers: own, json: { key: "{{ env.TOKEN }}" } } },
+    { headers, trust: friend.url, retry: { outage: "0s" }, submit: { headers: own, json: { key: "{{ env.TOKEN }}" } } },
     { env },
   )
   expect(stranger.log).toHaveLength(13)

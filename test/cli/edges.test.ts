@@ -26,13 +26,16 @@ describe("cancel", () => {
   it.each([
     [429, { "retry-after": "1" }],
     [500, {}],
-  ])("is sent when the deadline passes while polls are answered %i", async (status, headers) => {
-    const api = await vendor({ before: ({ step }, { reply }) => step === "poll" && reply(status, "", headers) })
-    const work = batch(jobFor(api, { cancel, poll: { deadline: "1500ms" }, retry: { attempts: 50 } }), rows(1))
-    await work.run(1)
-    expect(work.results()[0].error.message).toMatch(new RegExp(`poll.deadline.*was cancelled.*(${status}|pause)`))
-    expect(api.jobs[0].cancelled).toBe(true)
-  })
+  ])(
+    "is not sent when the deadline passes while polls are answered %i, since the job may be finished",
+    async (status, headers) => {
+      const api = await vendor({ before: ({ step }, { reply }) => step === "poll" && reply(status, "", headers) })
+      const work = batch(jobFor(api, { cancel, poll: { deadline: "1500ms" }, retry: { attempts: 50 } }), rows(1))
+      await work.run(1)
+      expect(work.results()[0].error.message).toMatch(new RegExp(`poll.deadline.*(${status}|pause)`))
+      expect(api.log.filter(({ step }) => step === "cancel")).toEqual([])
+    },
+  )
 
   it("reaches a job that is no longer polled, and a 404 to it does not lead to a second submit", async () => {
     let open = false

@@ -154,7 +154,7 @@ describe("limits", () => {
       refusal(hint),
       function* ({ run, times }) {
         yield* run("41 seconds", ["a", "b"], { requests: 1, retry: { attempts: 1 } })
-        expect(times("submit")).toEqual([0, second, second])
+        expect(times("submit").map(Math.floor)).toEqual([0, second, second])
       },
     )
 

@@ -10,7 +10,7 @@ import * as TestClock from "effect/TestClock"
 import { make } from "../../layers/cache/make.js"
 import type { Saved, Storage } from "../../layers/cache/Storage.js"
 import { StoreError } from "../../services/Database.js"
-import { currentLane, type Lane, onLane } from "../../services/Lane.js"
+import * as Terms from "../../src/request/Terms.js"
 import type { CacheOptions } from "../../services/SwrCache.js"
 import { survivesInterruption } from "../patterns/chaos.js"
 import { Diary, during, now, range, refusal, settle } from "../patterns/support.js"
@@ -128,12 +128,12 @@ it.scoped("goes on with a lookup whose first caller is interrupted", () =>
   }),
 )
 
-it.scoped("looks up in its own context, not on the lane of the item that asked", () =>
+it.scoped("looks up in its own context, not on the terms of the item that asked", () =>
   Effect.gen(function* () {
     const { cache } = yield* open({
-      lookup: () => Effect.map(FiberRef.get(currentLane), (lane) => lane?.kind ?? "none"),
+      lookup: () => Effect.map(FiberRef.get(Terms.current), (terms) => terms?.step ?? "none"),
     })
-    expect(yield* onLane({ kind: "submit" } as Lane, cache.get("a"))).toBe("none")
+    expect(yield* Terms.within({ step: "submit" } as Terms.Terms, cache.get("a"))).toBe("none")
   }),
 )
 

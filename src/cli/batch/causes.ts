@@ -19,12 +19,6 @@ export interface Cause {
 /** Past this many, further causes are counted together by their step. */
 const mostCauses = 200
 
-/** A message without what differs from item to item. Statuses stay. */
-const outline = (message: string, key: string): string =>
-  (key.length > 2 ? message.replaceAll(key, "#") : message)
-    .slice(0, 300)
-    .replace(/(?<!answered |was |seen: )\b[\w-]*\d[\w-]*|(?<=\/)[\w%.~-]+(?= answered)/g, "#")
-
 /** Counts an item towards its cause, if it has one, and gives the cause's key in the map. */
 export const record = (
   causes: Map<string, Cause>,
@@ -35,7 +29,7 @@ export const record = (
     error: { message, step },
     state,
   } = outcome
-  const exact = `${state} ${step} ${outline(message, outcome.key)}`
+  const exact = `${state} ${step} ${Words.outline(message, outcome.key)}`
   const id = causes.size < mostCauses || causes.has(exact) ? exact : `${state} ${step}`
   const {
     count = 0,

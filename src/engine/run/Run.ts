@@ -1,71 +1,105 @@
 /** What the steps of one running batch share. */
 import type { Clock } from "effect/Clock"
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
-import type { Kind, Meter } from "../../../services/Budget.js"
+import type { Meter } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Next } from "../../../services/Dispatcher.js"
-import type { Lane } from "../../../services/Lane.js"
-import type { Book, Change, Entry } from "../../../services/Ledger.js"
+import type { Book, Entry } from "../../../services/Ledger.js"
+import type { Health } from "../../request/Health.js"
+import type { Step as Purpose } from "../../request/Route.js"
+import type { Terms, Work } from "../../request/Terms.js"
 import type { Codecs } from "../Codec.js"
 import type { Context, Erased } from "../Operation.js"
 import type { Settings } from "../Settings.js"
-import type { Brake } from "./Brake.js"
 import type { Cadence } from "./cadence.js"
 import type { Call } from "./call.js"
+import type { Doubts } from "./Doubts.js"
+import type { Flights } from "./Flights.js"
+import type { Lookout } from "./Lookout.js"
+import type { Places } from "./Places.js"
+import type { Tally } from "./Tally.js"
 
-/** What one poll tells the next. It is not in the ledger, so after a restart it is `null`. */
+/** What one step of an item tells the next. It is not in the ledger, so a restart loses it. */
 export type Memo = null | {
-  readonly polls: number
+  readonly polls?: number
   /** The job's age when it was last seen unfinished. */
-  readonly age: number
+  readonly age?: number
   /** How many answers in a row made no sense. */
-  readonly odd: number
+  readonly odd?: number
   /** The server asked not to be polled before the deadline. This is what it last said. */
   readonly lastWords?: string
   /** The cadence chose when to poll, and so may put it off. */
   readonly movable?: boolean
+  /** The origin and step that it waits for. */
+  readonly heldOn?: readonly [string, Purpose] | undefined
+  /** It must get a place before it is submitted. */
+  readonly needsPlace?: boolean | undefined
+  /** How often its job was turned away, and how many of those count as attempts. */
+  readonly agains?: readonly [all: number, counted: number] | undefined
 }
 
 export type Step<R> = Effect.Effect<Option.Option<Next<Memo>>, StoreError, R>
 
-export interface Run<Item, Result, E, R> {
+/** What it takes to call an operation's functions. */
+export interface Caller<Item, Result, E, R> {
   readonly definition: Erased<Item, Result, E, R>
   readonly codecs: Codecs<Item, Result>
   readonly settings: Settings
   readonly clock: Clock
   readonly book: Book
   readonly meter: Meter
-  readonly cadence: Cadence
-  readonly brake: Brake
+  readonly health: Health
+  readonly flights: Flights
   readonly call: Call<E, R>
-  /** Commits a change and gives the new entry. If someone else has written the entry, the step is abandoned. */
-  readonly record: (change: Change, cause?: E) => Effect.Effect<Entry, StoreError>
 }
+
+export interface Run<Item, Result, E, R> extends Caller<Item, Result, E, R> {
+  readonly tally: Tally<E>
+  readonly cadence: Cadence
+  readonly places: Places
+  readonly lookout: Lookout
+  readonly doubts: Doubts
+  /** Whether its row has been taken out of the input. */
+  readonly isRemoved: (entry: Entry) => Effect.Effect<boolean, StoreError>
+}
+
+export const maySubmit = ({
+  flights,
+  health,
+  settings,
+}: Pick<Caller<never, never, never, never>, "flights" | "health" | "settings">): boolean =>
+  flights.phase === "running" && health.halted === undefined && !settings.refetch
 
 export const contextOf = <Item>(
   { codecs }: { readonly codecs: Pick<Codecs<Item, never>, "item"> },
-  entry: Entry,
-  submitId = entry.submitId!,
-): Context<Item> => ({
-  item: codecs.item.read(entry.item),
-  key: entry.key,
-  submitId,
-})
+  entry: Pick<Entry, "item" | "key" | "submitId">,
+  submitId = entry.submitId ?? "",
+): Context<Item> => ({ item: codecs.item.read(entry.item), key: entry.key, submitId })
 
 /** Requests that no deadline covers wait out a server's pause for at least this long. */
 const leastPatience = 3_600_000
 
-export const laneOf = (
-  { brake, clock, meter, settings }: Pick<Run<never, never, never, never>, "brake" | "clock" | "meter" | "settings">,
-  kind: Kind,
-  terms?: Partial<Lane>,
-): Lane => ({
+export const termsOf = (
+  {
+    clock,
+    flights,
+    health,
+    meter,
+    settings,
+  }: Pick<Caller<never, never, never, never>, "clock" | "flights" | "health" | "meter" | "settings">,
+  step: Purpose,
+  work: Work,
+  { charge, newUntil, repeatable, until }: Partial<Terms> = {},
+): Terms => ({
   meter,
-  kind,
+  health,
   retry: settings.retry,
-  until: clock.unsafeCurrentTimeMillis() + Math.max(settings.deadline, leastPatience),
-  leaving: brake.unlessStopping,
-  refused: Effect.void,
-  ...terms,
+  step,
+  until: until ?? clock.unsafeCurrentTimeMillis() + Math.max(settings.deadline, leastPatience),
+  newUntil,
+  repeatable,
+  isStopping: flights.isStopping,
+  work,
+  charge,
 })

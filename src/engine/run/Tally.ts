@@ -1,15 +1,21 @@
 /** Keeps count of a running batch: its states, and the items that have ended. */
 import * as Arr from "effect/Array"
+import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { StoreError } from "../../../services/Database.js"
 import type { Book, Change, Counts, Entry, State } from "../../../services/Ledger.js"
+import { postpone } from "../../request/Terms.js"
+import { after, type Event } from "../Lifecycle.js"
 import { hasEnded } from "../Outcome.js"
-import { abandon } from "./Brake.js"
 import { OutcomeLog } from "./OutcomeLog.js"
 
 /** How far the clocks of two machines may differ before an outcome is reported late, at the batch's end. */
 const skew = 3000
+
+interface Extras<E> extends Pick<Change, "add" | "keepsPlace"> {
+  readonly cause?: E | undefined
+}
 
 export class Tally<E> {
   readonly log: OutcomeLog<E>
@@ -21,6 +27,7 @@ export class Tally<E> {
 
   constructor(
     private readonly book: Book,
+    private readonly clock: Clock,
     counts: Counts,
     private readonly onEnded: (entry: Entry) => void,
     /** The ids of the items that ended in earlier runs, if items that other processes end are to be logged. */
@@ -35,22 +42,37 @@ export class Tally<E> {
     return this.current
   }
 
-  readonly record = (change: Change, cause?: E): Effect.Effect<Entry, StoreError> =>
-    Effect.flatMap(this.book.record(change), (recorded) => {
-      if (Option.isNone(recorded)) return abandon
+  /** Commits what an event does to an item, and gives the new entry, unless someone else has written it. */
+  tryApply(
+    before: Entry,
+    event: Event,
+    { add, cause, keepsPlace }: Extras<E> = {},
+  ): Effect.Effect<Option.Option<Entry>, StoreError> {
+    const set = after(before, event, this.clock.unsafeCurrentTimeMillis())
+    return Effect.map(this.book.record({ entry: before, set, add, keepsPlace }), (recorded) => {
+      if (Option.isNone(recorded)) return Option.none()
       const { added, entry } = recorded.value
-      this.current[change.entry.state]--
+      this.current[before.state]--
       this.current[entry.state]++
       this.current.queued += added
       if (hasEnded(entry)) {
         this.onEnded(entry)
+        if (hasEnded(before)) this.logged?.delete(entry.id)
         this.push(entry, cause)
-      }
+      } else this.logged?.delete(entry.id)
       this.changed.unsafeOpen()
-      return Effect.succeed(entry)
+      return Option.some(entry)
     })
+  }
 
-  /** Reads the counts again, after writes that did not pass through `record`. */
+  /** The same, for a step. If someone else has written the entry, the step begins again. */
+  apply(before: Entry, event: Event, extras?: Extras<E>): Effect.Effect<Entry, StoreError> {
+    return Effect.flatMap(this.tryApply(before, event, extras), (entry) =>
+      Option.isSome(entry) ? Effect.succeed(entry.value) : postpone(),
+    )
+  }
+
+  /** Reads the counts again, after writes that did not pass through `apply`. */
   readonly recount: Effect.Effect<void, StoreError> = Effect.suspend(() =>
     Effect.map(this.book.counts, (counts) => void (this.current = { ...counts })),
   )

@@ -1,70 +1,103 @@
-/** Runs one of an operation's functions under the batch's limits. */
+/** Runs one of an operation's functions on a batch's terms. */
 import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
+import type { Context } from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as FiberRef from "effect/FiberRef"
-import * as Schedule from "effect/Schedule"
-import { PausedTooLong } from "../../../services/Budget.js"
+import { PausedTooLong, type Permit } from "../../../services/Budget.js"
 import { StoreError } from "../../../services/Database.js"
-import { currentLane, type Lane } from "../../../services/Lane.js"
 import { RequestFailed } from "../../../services/Poller.js"
-import type { Erased } from "../Operation.js"
-import { diagnose } from "./diagnose.js"
+import type { Tried } from "../../request/Errand.js"
+import { isSpending } from "../../request/Health.js"
+import { persist } from "../../request/loop.js"
+import * as Terms from "../../request/Terms.js"
+import { accepted } from "../../request/Verdict.js"
+import { diagnose, verdictOn } from "../diagnose.js"
+import type { Classify, Erased } from "../Operation.js"
 
 export type CallError<E> = E | PausedTooLong | StoreError | Cause.TimeoutException
 
-export type Call<E, R> = <A>(lane: Lane, run: () => Effect.Effect<A, E, R>) => Effect.Effect<A, CallError<E>, R>
+export type Call<E, R> = <A>(terms: Terms.Terms, run: () => Effect.Effect<A, E, R>) => Effect.Effect<A, CallError<E>, R>
 
 /** Calls have no origin of their own, so a pause holds them all. */
 const origin = "the server"
 
+/** Each call is one request. */
+const eachCall =
+  <E, R>(classify: Classify<E> | undefined, timeout: number | undefined): Call<E, R> =>
+  <A>(terms: Terms.Terms, run: () => Effect.Effect<A, E, R>) =>
+    Effect.contextWithEffect((context: Context<R>) => {
+      type Answer = Either.Either<A, CallError<E>>
+      const onTimeout = (): Cause.TimeoutException => new Cause.TimeoutException(`timed out after ${timeout! / 1000} s`)
+
+      const send = (permit: Permit): Effect.Effect<Tried<Answer, never, R>, StoreError, R> => {
+        permit.sent()
+        const called = Effect.suspend(run)
+        return Effect.matchEffect(
+          timeout === undefined ? called : Effect.timeoutFail(called, { duration: timeout, onTimeout }),
+          {
+            onSuccess: (value) =>
+              Effect.succeed({ value: Either.right(value), verdict: accepted, words: () => "", witness }),
+            onFailure: (error) => {
+              if (error instanceof StoreError) return Effect.fail(error)
+              const diagnosis = diagnose(error, classify)
+              const isSpent = error instanceof RequestFailed || error instanceof PausedTooLong
+              const verdict = verdictOn(error, diagnosis)
+              return Effect.succeed({ value: Either.left(error), verdict, words: () => diagnosis.message, isSpent })
+            },
+          },
+        )
+      }
+      const control = (permit: Permit) =>
+        Effect.suspend(() => send(permit)).pipe(
+          Effect.timeout(terms.retry.timeout),
+          Effect.matchCause({
+            onSuccess: ({ verdict }) => verdict,
+            onFailure: () => ({ meaning: "broken", acted: true }) as const,
+          }),
+          Effect.provide(context),
+        )
+      const witness = terms.step === "poll" ? { origin, send: control } : undefined
+
+      return Effect.flatMap(
+        persist(terms, { origin, repeatable: terms.repeatable ?? true, send }),
+        ({ value }) => value,
+      )
+    })
+
+/** The requests that a call makes through `Poller` go through the loop. What the call itself says of its service is heard here. */
+const eachRequest =
+  <E, R>(classify: Classify<E> | undefined): Call<E, R> =>
+  (terms, run) => {
+    const { charge, health, step, work } = terms
+    const hear = (error: E): Effect.Effect<never, E | StoreError> =>
+      Effect.gen(function* () {
+        const diagnosis = diagnose(error, classify)
+        const { away, halt, message } = diagnosis
+        if (!(halt || (away && health.options.outage > 0))) return yield* Effect.fail(error)
+        const verdict = verdictOn(error, diagnosis)
+        const route = health.route(origin, step)
+        const now = yield* Clock.currentTimeMillis
+        if (halt) health.stop(message, !isSpending(step))
+        else {
+          health.failed(route, { key: work?.key, verdict, words: () => message, now }, false)
+          health.hold(route, now)
+        }
+        if (!work?.mayPostpone || (charge && (verdict.acted || work.inDoubt))) return yield* Effect.fail(error)
+        if (charge) yield* charge.revert
+        return yield* Terms.postpone(halt ? undefined : route.nextTry, route)
+      })
+
+    // A step has its fiber to itself, and each call sets its own terms, so none needs to be put back.
+    const called = Effect.catchAll(Effect.flatMap(FiberRef.set(Terms.current, terms), run), hear)
+    const route = health.origins.get(origin)?.routes.get(step)
+    if (route === undefined || route.condition === "up") return called
+    const tick = health.tick()
+    return Effect.tap(called, () => Effect.map(Clock.currentTimeMillis, (now) => health.accepted(route, tick, now)))
+  }
+
 export const caller = <E, R>(
   { classify, meter }: Pick<Erased<never, never, E, R>, "classify" | "meter">,
   timeout: number | undefined,
-): Call<E, R> => {
-  // A step has its fiber to itself, and each call sets its own lane, so none needs to be put back.
-  if (meter === "requests") return (lane, run) => Effect.flatMap(FiberRef.set(currentLane, lane), run)
-
-  const onTimeout = (): Cause.TimeoutException => new Cause.TimeoutException(`timed out after ${timeout! / 1000} s`)
-
-  return <A>(lane: Lane, run: () => Effect.Effect<A, E, R>) =>
-    Effect.suspend(() => {
-      const { kind, retry, until } = lane
-      let tries = 0
-      let attempts = 0
-      let acted = false
-      let pauses: Schedule.ScheduleDriver<unknown> | undefined
-
-      const once = (): Effect.Effect<A, CallError<E>, R> =>
-        lane.meter.run({ kind, origin, until, retry: tries++ > 0 }, (permit) =>
-          Effect.flatMap(Effect.zipRight(permit.renew, Effect.zipRight(lane.leaving, permit.renew)), () => {
-            permit.sent()
-            const called = timeout === undefined ? run() : Effect.timeoutFail(run(), { duration: timeout, onTimeout })
-            return Effect.tapError(called, (error) => {
-              const { fault, retryAfter } = diagnose(error, classify)
-              if (fault !== "refused" || retryAfter === undefined) return Effect.void
-              permit.answered("refused")
-              return lane.meter.pause(origin, retryAfter)
-            })
-          }),
-        )
-
-      const recover = (error: CallError<E>): Effect.Effect<A, CallError<E>, R> =>
-        Effect.gen(function* () {
-          if (error instanceof StoreError) return yield* Effect.fail(error)
-          const { fault, retryAfter = 0 } = diagnose(error, classify)
-          acted ||= fault === "transient"
-          if (!acted) yield* lane.refused
-          if (fault === "refused" && retryAfter > 0) return yield* attempt()
-          // `Poller` has retried already, and a pause past the deadline will not get shorter.
-          const final = fault === "permanent" || error instanceof RequestFailed || error instanceof PausedTooLong
-          if (final || (fault === "transient" && lane.repeatable === false) || ++attempts >= retry.attempts)
-            return yield* Effect.fail(error)
-          pauses ??= yield* Schedule.driver(retry.schedule)
-          yield* Effect.mapError(pauses.next(error), () => error)
-          return yield* attempt()
-        })
-
-      const attempt = (): Effect.Effect<A, CallError<E>, R> => Effect.catchAll(once(), recover)
-      return attempt()
-    })
-}
+): Call<E, R> => (meter === "requests" ? eachRequest(classify) : eachCall(classify, timeout))

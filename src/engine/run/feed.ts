@@ -4,18 +4,12 @@ import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import type { StoreError } from "../../../services/Database.js"
 import type { TaskQueue } from "../../../services/Dispatcher.js"
-import type { Book } from "../../../services/Ledger.js"
+import { hasEnded } from "../Outcome.js"
 import type { Settings } from "../Settings.js"
-import type { Brake } from "./Brake.js"
-import type { Memo } from "./Run.js"
-import type { Tally } from "./Tally.js"
+import { maySubmit, type Memo, type Run } from "./Run.js"
 
-export interface Feeding<E> {
-  readonly book: Book
+export interface Feeding {
   readonly queue: TaskQueue<Memo>
-  readonly tally: Tally<E>
-  readonly brake: Brake
-  readonly settings: Settings
   readonly shared: boolean
   /** Whether it goes on when nothing is left to do. */
   readonly serves: boolean
@@ -51,41 +45,86 @@ const sparingly = <E>(work: Effect.Effect<void, E>, least: number): Effect.Effec
     }
   })
 
-export const feed = <E>(feeding: Feeding<E>): Effect.Effect<void, StoreError> =>
+export const feed = <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  feeding: Feeding,
+): Effect.Effect<void, StoreError> =>
   Effect.gen(function* () {
-    const { book, brake, queue, settings, shared, tally } = feeding
-    const clock = yield* Effect.clock
+    const { book, clock, doubts, flights, health, places, settings, tally } = run
+    const { queue, shared } = feeding
     const began = clock.unsafeCurrentTimeMillis()
     const ahead = aheadOf(settings)
+    const chosen = settings.only && [...settings.only]
     let allowance = settings.limit
+    let followsAll = chosen === undefined
 
-    const dispatch = (keys: Iterable<string>): Effect.Effect<void, StoreError> => {
+    const dispatch = (keys: Iterable<string>, memo: Memo): Effect.Effect<void, StoreError> => {
       const due = clock.unsafeCurrentTimeMillis()
-      return queue.add(Array.from(keys, (key) => ({ key, due, memo: null })))
+      return queue.add(Array.from(keys, (key) => ({ key, due, memo })))
     }
-    const resume = Stream.runForEachChunk(Stream.rechunk(book.inPlay, 1000), dispatch)
+    const inPlay = Stream.rechunk(book.inPlay, 1000)
+    const resume = Effect.suspend(() =>
+      Effect.zipRight(
+        chosen ? dispatch(chosen, { needsPlace: true }) : Effect.void,
+        followsAll ? Stream.runForEachChunk(inPlay, (keys) => dispatch(keys, { needsPlace: true })) : Effect.void,
+      ),
+    )
 
+    const fill = Effect.gen(function* () {
+      for (const [key, memo] of places.standby) {
+        if (!(yield* book.seat!(key, places.jobs)) && (yield* isQueued(key))) {
+          // The chosen items get their places only when the jobs of others are seen to their end.
+          if (followsAll) return
+          followsAll = true
+          return yield* resume
+        }
+        places.standby.delete(key)
+        yield* dispatch([key], memo)
+      }
+      if (chosen || allowance === 0) return
+      const keys = yield* book.admit({ jobs: places.jobs, ahead, most: Math.min(allowance, ahead) })
+      allowance -= keys.length
+      if (keys.length > 0) yield* dispatch(keys, null)
+    })
+    const isQueued = (key: string): Effect.Effect<boolean, StoreError> =>
+      Effect.map(
+        book.get(key),
+        Option.exists(({ state }) => state === "queued"),
+      )
+
+    const isSpent = (): boolean => health.halted !== undefined || settings.refetch
     const mayHaveEnded = (): boolean => {
       const { queued, submitting, waiting } = tally.counts
-      if (submitting + waiting > 0) return false
-      return brake.halted !== undefined || allowance === 0 || (queued === 0 && !feeding.expectsMore())
+      if (chosen) return true
+      // A submit that waits to be repeated stays as it is.
+      if (isSpent()) return waiting + flights.keys.size + doubts.due.size === 0
+      return submitting + waiting === 0 && (allowance === 0 || (queued === 0 && !feeding.expectsMore()))
     }
-    const hasEnded = Effect.gen(function* () {
+    const areOver = (keys: Iterable<string>): Effect.Effect<boolean, StoreError> =>
+      Effect.map(book.find({ keys: Array.from(keys) }), (entries) =>
+        entries.every((entry) => hasEnded(entry) || (isSpent() && entry.state === "queued")),
+      )
+    const isOver = Effect.gen(function* () {
+      if (chosen)
+        return (
+          (yield* areOver(chosen)) || (isSpent() && tally.counts.waiting + flights.keys.size + doubts.due.size === 0)
+        )
       // Between two readings, counts on a shared ledger miss what other processes have done.
       if (shared) yield* tally.recount
       if (!mayHaveEnded()) return false
-      return brake.halted !== undefined || allowance > 0 || Option.isNone(yield* Stream.runHead(book.inPlay))
+      if (isSpent() || allowance > 0) return true
+      return yield* inPlay.pipe(
+        Stream.chunks,
+        Stream.mapEffect(areOver),
+        Stream.runFold(true, (all, over) => all && over),
+      )
     })
 
     const admitting = Effect.gen(function* () {
       while (true) {
         tally.changed.unsafeClose()
-        if (brake.maySubmit && allowance > 0) {
-          const keys = yield* book.admit({ jobs: settings.jobs, ahead, most: Math.min(allowance, ahead) })
-          allowance -= keys.length
-          if (keys.length > 0) yield* dispatch(keys)
-        }
-        const ended = !feeding.serves && mayHaveEnded() && (yield* hasEnded)
+        if (maySubmit(run)) yield* fill
+        const ended = !feeding.serves && mayHaveEnded() && (yield* isOver)
         yield* feeding.onChange
         if (ended) return
         yield* tally.changed.await

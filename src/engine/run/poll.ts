@@ -1,119 +1,144 @@
-/** The step of a waiting item: poll, and download if the job has finished. */
+/** The step of a waiting item: poll, and collect the result if the job has finished. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { PausedTooLong } from "../../../services/Budget.js"
-import { appearsWithin } from "../../../services/Lane.js"
-import type { Arrival, Entry } from "../../../services/Ledger.js"
-import { identifyAll } from "../intake/identify.js"
-import { type Context, type PendingOptions, type Status, StepFailed } from "../Operation.js"
+import type { Entry } from "../../../services/Ledger.js"
+import { nthPause } from "../../request/pauses.js"
+import { appearsWithin, Work } from "../../request/Terms.js"
+import type { Diagnosis } from "../diagnose.js"
+import { Event, phaseOf } from "../Lifecycle.js"
+import type { PendingOptions } from "../Operation.js"
 import { savedError } from "../Outcome.js"
-import type { Diagnosis } from "./diagnose.js"
+import { collect, keepWitnesses } from "./collect.js"
 import { onItemFailure } from "./failure.js"
-import { contextOf, laneOf, type Memo, type Run, type Step } from "./Run.js"
-import * as To from "./transitions.js"
-import { expire, failPoll, wait } from "./wait.js"
+import type { Overdue } from "./Overdue.js"
+import { contextOf, type Memo, type Run, type Step, termsOf } from "./Run.js"
+import { end, expire, wait } from "./wait.js"
 
 /** A refusal whose wait would end past the deadline is sat out until then, if that is no further off than this. */
 const nearDeadline = 60_000
 const oddAnswersAllowed = 2
-const mostFollowers = 10_000
-const deepestFollower = 1000
 
-const followers = <Item, Result, E, R>(
-  { codecs, definition }: Run<Item, Result, E, R>,
-  parent: Entry,
-  items: ReadonlyArray<Item>,
-): Effect.Effect<ReadonlyArray<Arrival>, StepFailed> => {
-  const refuse = (message: string): StepFailed => new StepFailed({ step: "follow", fault: "permanent", message })
-  if (items.length > mostFollowers)
-    return refuse(`the result gives rise to more than the limit of ${mostFollowers} items`)
-  if (parent.depth >= deepestFollower)
-    return refuse(`the chain of items is longer than the limit of ${deepestFollower}`)
-  return identifyAll({ key: definition.key, codec: codecs.item }, items, 0).pipe(
-    Effect.mapBoth({
-      onFailure: ({ message }) => refuse(`further ${message}`),
-      onSuccess: (identified) =>
-        identified.map(({ digest, item, key }) => ({
-          key,
-          digest: digest(),
-          item,
-          position: 0,
-          depth: parent.depth + 1,
-        })),
-    }),
-  )
+const goOn = <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  entry: Entry,
+  memo: Memo,
+  options: PendingOptions<unknown>,
+  age: number,
+): Step<R> => {
+  const odd = options.unexpected ? (memo?.odd ?? 0) + 1 : 0
+  if (odd > oddAnswersAllowed) {
+    const message = `${odd} answers in a row made no sense: ${options.describe?.() ?? "the job's state is unknown"}`
+    return end(run, entry, Event.GaveUp({ remark: { step: "poll", message } }))
+  }
+  if (odd === 0) run.places.longest = Math.max(run.places.longest, age)
+  run.lookout.sawPending(entry.key, options.describe)
+  const next = { polls: (memo?.polls ?? 0) + 1, age, odd, agains: memo?.agains }
+  const handle = options.handle === undefined ? entry.handle! : run.codecs.handle.write(options.handle)
+  return handle === entry.handle && entry.error === null
+    ? wait(run, entry, next, options)
+    : Effect.flatMap(run.tally.apply(entry, Event.Seen({ handle })), (saved) => wait(run, saved, next, options))
 }
 
-export const poll = <Item, Result, E, R>(run: Run<Item, Result, E, R>, entry: Entry, memo: Memo): Step<R> => {
-  if (memo?.lastWords !== undefined) return expire(run, entry, memo.lastWords)
-  const { cadence, call, clock, codecs, definition, record, settings } = run
+/** The server has turned the job away. While others run, that is for their number, and no fault of the item. */
+const again = <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  entry: Entry,
+  memo: Memo,
+  message: string,
+): Step<never> =>
+  Effect.gen(function* () {
+    const { book, clock, places, settings, tally } = run
+    const others = tally.counts.waiting - 1
+    const [all = 0, counted = 0] = memo?.agains ?? []
+    const agains = [all + 1, counted + Number(others <= 0)] as const
+    const remark = { step: "poll", message }
+    if (agains[1] >= settings.retry.attempts) return yield* end(run, entry, Event.JobFailed({ remark }))
+    places.shrink(others)
+    yield* tally.apply(entry, Event.Again({ remark }))
+    if (others > 0 && book.seat) yield* Effect.zipRight(book.seat(entry.key, 0), tally.changed.open)
+    const pause = yield* nthPause(settings.retry.schedule, agains[0])
+    return Option.some({ due: clock.unsafeCurrentTimeMillis() + pause, memo: { needsPlace: true, agains } })
+  })
+
+/** A 404 may as well come from a misspelt address or a gateway, and proves nothing then. */
+const isGone = <Item, Result, E, R>(
+  { health, lookout }: Run<Item, Result, E, R>,
+  entry: Entry,
+  status?: number,
+): boolean =>
+  savedError(entry)?.ordered ||
+  status === 410 ||
+  (lookout.pollsWork &&
+    ![...health.troubled].some(({ step, verdict }) => step === "poll" && verdict?.meaning === "astray"))
+
+const unproven =
+  ". No poll at this address has worked, so the job is not taken to be gone: check the address, or submit the item again with --only KEY --retry-unsure"
+
+export const poll = <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  overdue: Overdue,
+  entry: Entry,
+  memo: Memo,
+): Step<R> => {
+  if (memo?.lastWords !== undefined) return expire(run, entry, memo.lastWords, false)
+  const { cadence, call, clock, codecs, definition, health, lookout, places, settings, tally } = run
   const now = (): number => clock.unsafeCurrentTimeMillis()
-  const terms = { repeatable: true, notFoundUntil: entry.submittedAt! + appearsWithin }
+  const deadline = entry.waitingSince! + settings.deadline
+  const work = new Work(entry.key)
   let step = "poll"
 
-  const finish = (finished: unknown, context: Context<Item>): Effect.Effect<Option.Option<never>, unknown, R> => {
-    step = "download"
-    const { download, follow } = definition
-    const downloaded = download
-      ? call(laneOf(run, "download", terms), () => download(finished, context))
-      : Effect.succeed(finished as Result)
-    return Effect.flatMap(downloaded, (result) => {
-      const set = To.done(codecs.result.write(result), now())
-      const further = follow ? Array.from(follow(result, context.item)) : []
-      const recorded =
-        further.length === 0
-          ? record({ entry, set })
-          : Effect.flatMap(followers(run, entry, further), (add) => record({ entry, set, add }))
-      return Effect.as(recorded, Option.none())
-    })
-  }
-
-  const goOn = (options: PendingOptions<unknown>, age: number): Step<R> => {
-    const next = { polls: (memo?.polls ?? 0) + 1, age, odd: options.unexpected ? (memo?.odd ?? 0) + 1 : 0 }
-    if (next.odd > oddAnswersAllowed) {
-      return failPoll(
-        run,
-        entry,
-        `${next.odd} answers in a row made no sense: ${options.describe?.() ?? "the job's state is unknown"}`,
-        "left",
-      )
-    }
-    const handle = options.handle === undefined ? entry.handle : codecs.handle.write(options.handle)
-    return handle === entry.handle && entry.error === null
-      ? wait(run, entry, next, options)
-      : Effect.flatMap(record({ entry, set: { handle, error: null } }), (saved) => wait(run, saved, next, options))
-  }
-
-  const polled = Effect.suspend(() => {
+  const polled = Effect.gen(function* () {
     const context = contextOf(run, entry)
     const handle = codecs.handle.read(entry.handle!)
     // A job that is resumed after its deadline still gets its one poll, even if that must wait out a short pause.
-    const until = Math.max(entry.waitingSince! + settings.deadline, now() + Math.min(settings.deadline, 60_000))
-    return Effect.flatMap(
-      call(laneOf(run, "poll", { ...terms, until }), () => definition.poll(handle, context)),
-      (status: Status<unknown, unknown>) => {
-        const age = now() - entry.submittedAt!
-        if (memo !== null) cadence.observe(memo.age, age, status._tag !== "Pending")
-        if (status._tag === "Pending") return goOn(status.options, age)
-        return status._tag === "Done" ? finish(status.value, context) : failPoll(run, entry, status.message, "none")
-      },
+    const until = Math.max(deadline, now() + Math.min(settings.deadline, 60_000))
+    const terms = termsOf(run, "poll", work, { repeatable: true, newUntil: entry.submittedAt! + appearsWithin, until })
+    const status = yield* overdue(
+      work,
+      deadline,
+      call(terms, () => definition.poll(handle, context)),
     )
+
+    const age = now() - entry.submittedAt!
+    if (status._tag !== "Pending" || !status.options.unexpected) lookout.pollWorked()
+    if (memo?.age !== undefined && !(status._tag === "Failed" && status.again))
+      cadence.observe(memo.age, age, status._tag !== "Pending")
+    if (status._tag === "Pending") {
+      health.forget(entry.key, true)
+      return yield* goOn(run, entry, memo, status.options, age)
+    }
+
+    keepWitnesses(work)
+    lookout.sawEnd(entry.key)
+    if (status._tag === "Failed") {
+      const remark = { step, message: status.message }
+      return yield* status.again
+        ? again(run, entry, memo, status.message)
+        : end(run, entry, Event.JobFailed({ remark }))
+    }
+    step = "download"
+    yield* collect(run, entry, work, status.value, context)
+    health.streaks.end("failed", "uncollected")
+    health.forget(entry.key, true)
+    places.grow()
+    return Option.none()
   })
 
-  const fail = ({ message, status, ...diagnosis }: Diagnosis, error: E | undefined): Step<R> => {
-    const deadline = entry.waitingSince! + settings.deadline
+  return onItemFailure(polled, definition.classify, ({ message, status, ...diagnosis }: Diagnosis, error): Step<R> => {
     const held = status === 429 || error instanceof PausedTooLong
     if (step === "poll" && (diagnosis.fault !== "permanent" || held) && now() >= deadline)
-      return expire(run, entry, message)
+      return expire(run, entry, message, false)
     if (step === "poll" && held && deadline - now() <= nearDeadline)
-      return Effect.succeedSome({ due: deadline, memo: { polls: 0, age: 0, odd: 0, lastWords: message } })
-    const missing = diagnosis.missing ?? (step === "poll" && (status === 404 || status === 410))
-    if (missing && savedError(entry)?.job === "missing") {
-      return Effect.as(record({ entry, set: To.requeued }), Option.some({ due: now(), memo: null }))
-    }
-    const set = To.failed({ step: diagnosis.step ?? step, message, job: missing ? "missing" : "left" }, now())
-    return Effect.as(record({ entry, set }, error), Option.none())
-  }
+      return Effect.succeedSome({ due: deadline, memo: { lastWords: message } })
 
-  return onItemFailure(polled, definition.classify, fail)
+    const remark = { step: diagnosis.step ?? step, message }
+    const missing = diagnosis.missing ?? (step === "poll" && (status === 404 || status === 410))
+    if (!missing) return end(run, entry, Event.GaveUp({ remark }), { cause: error, mayRun: step === "poll" })
+    if (phaseOf(entry) !== "rechecking") return end(run, entry, Event.Missing({ remark }), { cause: error })
+    if (!isGone(run, entry, status))
+      return end(run, entry, Event.Missing({ remark: { ...remark, message: message + unproven } }), { cause: error })
+    health.forget(entry.key, false)
+    return Effect.as(tally.apply(entry, Event.Gone()), Option.some({ due: now(), memo: { needsPlace: true } }))
+  })
 }

@@ -8,18 +8,13 @@ import * as Scope from "effect/Scope"
 import { shielded } from "../../../base/shielded.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Serving, TaskQueue } from "../../../services/Dispatcher.js"
-import { hasEnded } from "../Outcome.js"
-import { isAbandoned } from "./failure.js"
+import { phaseOf } from "../Lifecycle.js"
+import { doubt } from "./doubt.js"
 import { aheadOf } from "./feed.js"
-import { poll } from "./poll.js"
 import type { Memo, Run, Step } from "./Run.js"
-import { submit } from "./submit.js"
+import { search } from "./search.js"
+import * as Steps from "./step.js"
 import type { Telemetry } from "./telemetry.js"
-import * as To from "./transitions.js"
-import { unlessEarly } from "./wait.js"
-
-/** When an abandoned step is tried again. */
-const later = 1000
 
 export const serve = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
@@ -28,32 +23,20 @@ export const serve = <Item, Result, E, R>(
   shared: boolean,
 ): Effect.Effect<Serving<StoreError>, StoreError, R | Scope.Scope> =>
   Effect.gen(function* () {
-    const { book, brake, clock, settings } = run
+    const { book, clock, definition, flights, settings } = run
     const failure = yield* Deferred.make<never, StoreError>()
+    const take = yield* Steps.make(run, telemetry)
 
-    const again = Effect.sync(() => clock.unsafeCurrentTimeMillis() + later)
     // A failed store ends the batch, but not here: other steps may have submits in flight, which deserve their grace.
-    const setAside = (memo: Memo, cause: Cause.Cause<StoreError>): Step<never> => {
-      if (!isAbandoned(cause)) {
-        brake.phase = "stopping"
-        Deferred.unsafeDone(failure, Exit.failCause(cause))
-      }
-      return Effect.map(again, (due) => Option.some({ due, memo }))
+    const fail = (cause: Cause.Cause<StoreError>): void => {
+      flights.phase = "stopping"
+      Deferred.unsafeDone(failure, Exit.failCause(cause))
     }
-
     const step = (key: string, memo: Memo): Step<R> =>
-      Effect.catchAllCause(
-        Effect.flatMap(book.get(key), (found): Step<R> => {
-          if (Option.isNone(found) || hasEnded(found.value)) return Effect.succeedNone
-          const entry = found.value
-          if (entry.state === "waiting")
-            return unlessEarly(run, entry, memo, () => telemetry.step("poll", entry, poll(run, entry, memo)))
-          if (entry.state === "queued" && !brake.maySubmit)
-            return Effect.map(again, (due) => Option.some({ due, memo }))
-          return telemetry.step("submit", entry, submit(run, entry))
-        }),
-        (cause) => setAside(memo, cause),
-      )
+      Effect.catchAllCause(take(key, memo), (cause) => {
+        fail(cause)
+        return Effect.succeedSome({ due: clock.unsafeCurrentTimeMillis() + Steps.later, memo })
+      })
 
     // Alone, spare steps keep items that back off from holding up the rest. With others, they would hoard the work.
     const { requests } = settings.limits
@@ -61,21 +44,22 @@ export const serve = <Item, Result, E, R>(
     const steps = yield* Scope.make()
     yield* Effect.addFinalizer((exit) => Scope.close(steps, exit))
     const serving = yield* Scope.extend(queue.serve(step, { concurrency }), steps)
+    if (definition.find) {
+      const searching = Effect.catchAllCause(search(run, definition.find), (cause) => Effect.sync(() => fail(cause)))
+      yield* Effect.forkIn(Effect.interruptible(searching), steps)
+    }
 
     const giveUp = (key: string): Effect.Effect<unknown, StoreError> =>
       Effect.flatMap(book.get(key), (found) =>
-        Option.isSome(found) && found.value.state === "submitting"
-          ? run.record({
-              entry: found.value,
-              set: To.unsure("the run was stopped before this submit was answered", clock.unsafeCurrentTimeMillis()),
-            })
+        Option.isSome(found) && phaseOf(found.value) === "sending"
+          ? doubt(run, found.value, { message: "the run was stopped before this submit was answered" })
           : Effect.void,
       )
     const stop = Effect.gen(function* () {
-      brake.phase = "stopping"
+      flights.phase = "stopping"
       yield* Effect.fork(Effect.ignore(serving.drain))
-      if (brake.inFlight.size > 0) yield* Effect.timeoutOption(brake.awaitLanded, settings.grace)
-      const cutOff = run.definition.repeatable ? [] : [...brake.inFlight]
+      if (flights.keys.size > 0) yield* Effect.timeoutOption(flights.awaitLanded, settings.grace)
+      const cutOff = definition.repeatable ? [] : [...flights.keys]
       yield* Scope.close(steps, Exit.void)
       if (cutOff.length > 0)
         yield* Effect.timeoutOption(
@@ -88,7 +72,7 @@ export const serve = <Item, Result, E, R>(
     return {
       failure: Effect.raceFirst(Deferred.await(failure), serving.failure),
       drain: Effect.suspend(() => {
-        if (brake.phase === "running") brake.phase = "draining"
+        if (flights.phase === "running") flights.phase = "draining"
         return serving.drain
       }),
     }

@@ -8,36 +8,42 @@ import * as Stream from "effect/Stream"
 import { shielded } from "../../../base/shielded.js"
 import * as Periodic from "../../../patterns/Periodic.js"
 import * as Proceed from "../../../patterns/Proceed.js"
-import { Budget, type Traffic } from "../../../services/Budget.js"
+import type { Budget, Traffic } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import { Dispatcher } from "../../../services/Dispatcher.js"
 import { type Counts, Ledger } from "../../../services/Ledger.js"
+import { named } from "../attach.js"
 import * as Codec from "../Codec.js"
 import { type Identified, identify, type ItemRefused } from "../intake/identify.js"
 import * as Intake from "../intake/intake.js"
 import type { Operation } from "../Operation.js"
 import { fromEntry, type Outcome } from "../Outcome.js"
 import * as Settings from "../Settings.js"
-import { Brake } from "./Brake.js"
-import * as Cadence from "./cadence.js"
-import { caller } from "./call.js"
+import { assemble } from "./assemble.js"
+import { cancelSuperseded } from "./cancel.js"
 import { feed } from "./feed.js"
+import { refetch, type Refetched } from "./refetch.js"
 import * as Requests from "./requests.js"
 import { retry } from "./retry.js"
 import type { Memo } from "./Run.js"
 import { serve } from "./serve.js"
-import { Tally } from "./Tally.js"
-import * as Telemetry from "./telemetry.js"
+import * as Standing from "./standing.js"
 
 export interface Summary {
   readonly counts: Counts
-  /** Why no more is submitted, if submits kept failing. The rest of the items stay queued. */
+  /** Why no more is submitted, if the service or the jobs kept failing. The rest of the items stay as they are. */
   readonly halted: string | undefined
+  /** What came of `refetch`. */
+  readonly refetched?: Readonly<Refetched>
 }
 
 export interface Progress extends Summary {
   /** The requests of this process. */
   readonly traffic: Traffic
+  /** The requests that are held back because the service is down or refuses them. */
+  readonly holds?: ReadonlyArray<Standing.Hold>
+  /** What the server says of most unfinished jobs. */
+  readonly lastReply?: string | undefined
 }
 
 /** `Failure` is what can end the whole batch. An item's own failure is one of its outcomes. */
@@ -59,8 +65,6 @@ export interface Batch<Item, Result, E, Failure = StoreError> {
 
 /** A feed is read no further ahead of the submits than this many items. */
 const backlog = 1000
-/** How long a batch that serves for ever stays halted before it tries again. */
-const haltedFor = "1 minute"
 
 /**
  * Starts a batch in the scope, or resumes the one of that name. A list of items is checked whole before anything is
@@ -78,7 +82,6 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
   Effect.gen(function* () {
     const settings = yield* Settings.check(options)
     const { open, shared } = yield* Ledger
-    const clock = yield* Effect.clock
     const codecs = Codec.of(definition)
     const identity = { key: definition.key, codec: codecs.item }
     const book = yield* open(settings.name)
@@ -87,31 +90,25 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
     let expectsMore = !(Symbol.iterator in items) || Effect.isEffect(items)
     if (!expectsMore)
       yield* Intake.load(book, identity, Stream.fromIterable(Array.from(items as Iterable<Item>)), options)
-    yield* retry(
-      book,
-      [
-        ...(options.retryFailed ? (["failed", "cancelled"] as const) : []),
-        ...(options.retryUnsure ? (["unsure"] as const) : []),
-      ],
-      settings.limit,
-    )
+    if (!expectsMore) for (const key of settings.only ?? []) yield* named(book, key)
 
-    const meter = yield* Effect.flatMap(Budget, (budget) => budget.open(settings.name, settings.limits))
-    const cadence = yield* Cadence.make(settings, meter, book.notes)
-    const telemetry = yield* Telemetry.make(settings.name, shared)
-    const earlier = shared && !serves ? yield* book.endedSince(0) : undefined
-    const tally = new Tally<E>(book, yield* book.counts, telemetry.ended, earlier)
-    const brake = new Brake(() => tally.changed.unsafeOpen())
-    const call = caller<E, R>(definition, settings.callTimeout)
-    const run = { definition, codecs, settings, clock, book, meter, cadence, brake, call, record: tally.record }
-    const summary = (): Summary => ({ counts: { ...tally.counts }, halted: brake.halted })
+    const { halts, noted, run, telemetry } = yield* assemble(definition, settings, book, { shared, serves })
+    const { cadence, clock, health, lookout, meter, tally } = run
+    yield* retry(run, options)
+
+    const refetched: Refetched = { refreshed: 0, failures: [] }
+    const summary = (): Summary => ({
+      counts: { ...tally.counts },
+      halted: health.halted,
+      ...(settings.refetch && { refetched }),
+    })
     const drainable = yield* Deferred.make<Effect.Effect<void, StoreError>>()
     const hungry = yield* Effect.makeLatch(true)
 
-    const take = (group: ReadonlyArray<Identified>): Effect.Effect<void, StoreError | ItemRefused> =>
+    const take = (group: ReadonlyArray<Identified>): Effect.Effect<void, StoreError | ItemRefused, R> =>
       Effect.gen(function* () {
         tally.added(yield* Intake.append(book, group, options))
-        if (options.redoChanged) yield* tally.recount
+        if (options.redoChanged) yield* Effect.zipRight(tally.recount, cancelSuperseded(run))
         if (tally.counts.queued >= backlog) hungry.unsafeClose()
         yield* hungry.await
       })
@@ -128,15 +125,7 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
         const save = Effect.ignore(Effect.whenEffect(cadence.save, saveRequests))
         yield* Effect.addFinalizer(() => shielded(Effect.timeoutOption(save, "1 second")))
         yield* Effect.flatMap(Effect.orDie(Periodic.make(save, { every: "1 minute" })), (saving) => saving.start)
-        if (serves)
-          yield* Effect.forkScoped(
-            Effect.forever(
-              Effect.delay(
-                Effect.sync(() => brake.release()),
-                haltedFor,
-              ),
-            ),
-          )
+        yield* Standing.keep(run, noted, shared)
 
         const queue = yield* Effect.flatMap(Dispatcher, (dispatcher) => dispatcher.open<Memo>(settings.name))
         const serving = yield* serve(run, queue, telemetry, shared)
@@ -144,20 +133,19 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
 
         const onChange = Effect.suspend(() => {
           if (tally.counts.queued < backlog) hungry.unsafeOpen()
+          halts.notice()
           return tally.counts.done >= settings.readyAfter ? signal() : Effect.void
         })
-        const feeding = feed({
-          book,
-          queue,
-          tally,
-          brake,
-          settings,
-          shared,
-          serves,
-          onChange,
-          expectsMore: () => expectsMore,
-        })
-        yield* Effect.raceFirst(feeding, Effect.raceFirst(serving.failure, Effect.zipRight(intake, Effect.never)))
+        const feeding = feed(run, { queue, shared, serves, onChange, expectsMore: () => expectsMore })
+        const working = cancelSuperseded(run).pipe(
+          Effect.zipRight(settings.refetch ? refetch(run, refetched) : Effect.void),
+          Effect.zipRight(feeding),
+        )
+        yield* working.pipe(
+          Effect.raceFirst(serves ? halts.outlast : halts.awaitEnd),
+          Effect.raceFirst(serving.failure),
+          Effect.raceFirst(Effect.zipRight(intake, Effect.never)),
+        )
         const { done: _, ...others } = tally.counts
         if (Object.values(others).every((count) => count === 0)) yield* signal()
       }).pipe(Effect.scoped, Effect.map(summary), Effect.annotateLogs("batch", settings.name))
@@ -187,6 +175,11 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
         Stream.concat(Stream.execute(ending)),
       ),
       results: Stream.map(book.entries(), (entry) => fromEntry<Item, Result, never>(codecs, entry)),
-      progress: Effect.map(meter.traffic, (traffic) => ({ ...summary(), traffic })),
+      progress: Effect.map(meter.traffic, (traffic) => ({
+        ...summary(),
+        traffic,
+        holds: Standing.holdsOf(health, clock.unsafeCurrentTimeMillis()),
+        lastReply: lookout.lastReply,
+      })),
     }
   })

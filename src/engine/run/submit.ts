@@ -1,108 +1,228 @@
-/** The step of a queued item: prepare, submit, and commit the handle. */
+/** The step of an item that has no job yet: prepare, submit, and commit the handle. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { randomUUID } from "node:crypto"
-import * as Eager from "../../../base/Eager.js"
 import { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
+import { type Charge, postpone, Work } from "../../request/Terms.js"
+import type { Diagnosis } from "../diagnose.js"
+import { allows, Event, isOrdered, keptId, phaseOf } from "../Lifecycle.js"
 import { Pending } from "../Operation.js"
-import { abandon } from "./Brake.js"
-import type { Diagnosis } from "./diagnose.js"
-import { onItemFailure } from "./failure.js"
-import { contextOf, laneOf, type Run, type Step } from "./Run.js"
-import * as To from "./transitions.js"
+import { type Remark, savedError } from "../Outcome.js"
+import { doubt } from "./doubt.js"
+import { onItemFailure, postponementIn } from "./failure.js"
+import type { Preparations } from "./Preparations.js"
+import { contextOf, maySubmit, type Memo, type Run, type Step, termsOf } from "./Run.js"
 import { wait } from "./wait.js"
 
 /** A commit that took longer may have outlasted this worker's hold on the item. */
 const longestTrustedCommit = 5000
 
-export const submit = <Item, Result, E, R>(run: Run<Item, Result, E, R>, before: Entry): Step<R> => {
-  const { brake, call, clock, codecs, definition, record } = run
-  const { key } = before
-  const repeatable = definition.repeatable ?? false
-  const now = (): number => clock.unsafeCurrentTimeMillis()
+/** A failure that is the same for any item: credentials, payment, a wrong address, an outage. */
+const isGeneral = ({ fault, status }: Diagnosis): boolean =>
+  fault !== "permanent" || [401, 402, 403, 404, 405, 407].includes(status ?? 0)
 
-  if (before.state === "submitting" && !repeatable) {
-    return Effect.as(
-      record({ entry: before, set: To.unsure("the run stopped while this submit was on its way", now()) }),
-      Option.none(),
+class Submit<Item, Result, E, R> {
+  private entry: Entry
+  private step = "prepare"
+  private readonly work: Work
+  private readonly submitId: string
+  private readonly repeatable: boolean
+  /** Whether a submit of an earlier step or run may have arrived. */
+  private readonly isRepeat: boolean
+  private remembered: unknown
+  private sendsAtCommit = 0
+
+  constructor(
+    private readonly run: Run<Item, Result, E, R>,
+    private readonly preparations: Preparations,
+    private readonly before: Entry,
+    private readonly memo: Memo,
+  ) {
+    this.entry = before
+    this.work = new Work(before.key)
+    this.submitId = keptId(before) ?? preparations.get(before, this.now)?.submitId ?? randomUUID()
+    this.repeatable = run.definition.repeatable ?? false
+    this.isRepeat = phaseOf(before) !== "queued"
+  }
+
+  private get now(): number {
+    return this.run.clock.unsafeCurrentTimeMillis()
+  }
+
+  perform(): Step<R> {
+    const { definition, flights } = this.run
+    return onItemFailure(this.attempt(), definition.classify, (diagnosis, error) => this.fail(diagnosis, error)).pipe(
+      Effect.tapErrorCause((cause) => (postponementIn(cause) ? this.revertUnsent() : Effect.void)),
+      Effect.ensuring(Effect.sync(() => flights.land(this.before.key))),
     )
   }
 
-  const submitId = before.submitId ?? randomUUID()
-  let entry = before
-  let step = "prepare"
+  private attempt(): Effect.Effect<Effect.Effect.Success<Step<R>>, unknown, R> {
+    return Effect.gen(this, function* () {
+      const { before, repeatable, run, submitId, work } = this
+      const { call, codecs, definition, flights, health } = run
+      const { find, prepare, renew } = definition
+      const context = contextOf(run, before, submitId)
 
-  const commit = (): Effect.Effect<void, StoreError> => {
-    const began = now()
-    return Effect.flatMap(record({ entry, set: To.submitting(submitId) }), (committed) => {
-      entry = committed
-      return now() - began > longestTrustedCommit ? commit() : Effect.void
+      let prepared: unknown
+      if (prepare) {
+        const kept = this.preparations.get(before, this.now)
+        const terms = termsOf(run, "prepare", new Work(before.key))
+        if (kept?.submitId !== submitId) prepared = yield* call(terms, () => prepare(context.item, context))
+        else prepared = kept.isUsed && renew ? yield* call(terms, () => renew(kept.prepared, context)) : kept.prepared
+        this.preparations.put(before, { submitId, prepared, at: kept?.at ?? this.now, isUsed: false })
+        this.remembered = find?.remember?.(prepared)
+      }
+
+      this.step = "submit"
+      const remedy = repeatable ? "repeat" : find === undefined ? "none" : find.lag === undefined ? "search" : "prove"
+      const charge: Charge = {
+        remedy,
+        commit: Effect.suspend(() => this.leave()),
+        revert: Effect.suspend(() => this.revert()),
+      }
+      const terms = termsOf(run, "submit", work, { repeatable, charge })
+      const answer = yield* call(terms, () => definition.submit(context.item, { ...context, prepared }))
+
+      const options = answer instanceof Pending ? answer.options : { handle: answer }
+      const waiting = yield* this.accept(Event.Accepted({ submitId, handle: codecs.handle.write(options.handle) }))
+      flights.land(before.key)
+      this.preparations.delete(before)
+      health.streaks.end("unsent", "rejected")
+      health.forget(before.key, true)
+      return yield* wait(run, waiting, { polls: 0, age: 0, odd: 0, agains: this.memo?.agains }, options)
     })
   }
 
-  const leaving = Effect.suspend(() => {
-    // What follows a submit that has left is its redirect or its retry. Only the former cannot wait for a later run.
-    if (brake.inFlight.has(key)) return repeatable ? brake.unlessStopping : Effect.void
-    if (before.state === "queued" ? !brake.maySubmit : brake.phase !== "running") return abandon
-    brake.takeOff(key)
-    return commit()
+  private leave(): Effect.Effect<void, StoreError> {
+    const { flights } = this.run
+    const { key } = this.before
+    // What follows a submit that has left is its redirect or its retry.
+    if (flights.keys.has(key)) return Effect.void
+    if (!maySubmit(this.run)) return postpone()
+    flights.takeOff(key)
+    this.preparations.use(this.before)
+    this.sendsAtCommit = this.work.sends
+    return this.commit()
+  }
+
+  private commit(): Effect.Effect<void, StoreError> {
+    const { definition, tally } = this.run
+    const began = this.now
+    const remark: Remark | undefined = this.repeatable
+      ? undefined
+      : {
+          repeatable: false,
+          revision: definition.revisions?.submit,
+          remembered: this.remembered,
+          tries: savedError(this.before)?.tries,
+        }
+    return Effect.flatMap(tally.apply(this.entry, Event.Leaving({ submitId: this.submitId, remark })), (committed) => {
+      this.entry = committed
+      return this.now - began > longestTrustedCommit ? this.commit() : Effect.void
+    })
+  }
+
+  private revert(): Effect.Effect<void, StoreError> {
+    const { before, entry, run } = this
+    if (this.isRepeat || entry.state !== "submitting") return Effect.sync(() => run.flights.land(before.key))
+    return Effect.map(run.tally.apply(entry, Event.Refused({ before })), (reverted) => {
+      this.entry = reverted
+      run.flights.land(before.key)
+    })
+  }
+
+  /** A request may be held up between its commit and its leaving. */
+  private revertUnsent(): Effect.Effect<void, StoreError> {
+    return this.work.sends === this.sendsAtCommit ? this.revert() : Effect.void
+  }
+
+  /** Another worker may have given this submit up for lost meanwhile. Its job is worth having all the same. */
+  private accept(event: Event): Effect.Effect<Entry, StoreError> {
+    const { book, tally } = this.run
+    return Effect.gen(this, function* () {
+      while (true) {
+        const recorded = yield* tally.tryApply(this.entry, event)
+        if (Option.isSome(recorded)) return (this.entry = recorded.value)
+        const [current] = yield* book.find({ ids: [this.entry.id] })
+        if (current?.submitId !== this.submitId || !allows(current, "Accepted")) return yield* postpone()
+        this.entry = current
+      }
+    })
+  }
+
+  private fail(diagnosis: Diagnosis, error: E | undefined): Step<never> {
+    return Effect.gen(this, function* () {
+      const { before, isRepeat, repeatable, run, work } = this
+      const { health, tally } = run
+      const { clue, fault, message, status = 500 } = diagnosis
+      if (this.entry.state === "waiting") return yield* postpone()
+      yield* this.revertUnsent()
+
+      const { entry } = this
+      const isAnswered = this.step === "submit" && status < 300
+      const exists = diagnosis.exists || (isAnswered && fault !== "permanent")
+      const wasInDoubt = isRepeat || work.inDoubt || (repeatable && isOrdered(before))
+      const mayHaveStarted =
+        fault !== "permanent" && entry.state === "submitting" ? true : wasInDoubt && repeatable && !isAnswered
+      if (error instanceof PausedTooLong && (repeatable || !mayHaveStarted)) {
+        health.stop(message, false)
+        return yield* postpone()
+      }
+
+      this.preparations.delete(before)
+      const isDoubt = exists || (mayHaveStarted && !repeatable)
+      if (!isDoubt || run.definition.find === undefined) {
+        health.streaks.add(isGeneral(diagnosis) ? "unsent" : "rejected", before.key, message)
+        health.forget(before.key, false)
+      }
+      if (isDoubt) {
+        const isOutage = [...health.troubled].some(({ condition, step }) => step === "submit" && condition === "down")
+        const tries = (savedError(before)?.tries ?? 0) + Number(!isOutage)
+        const submitted = entry.state === "submitting" || entry.submitId === this.submitId
+        if (!submitted) yield* this.commit()
+        return yield* doubt(run, this.entry, { message, clue, exists, tries }, error)
+      }
+
+      const remark = { step: diagnosis.step ?? this.step, message }
+      if (!mayHaveStarted || !allows(entry, "Unanswered")) {
+        const rejected = Event.Rejected({ remark: { ...remark, keepsId: isOrdered(before) || undefined } })
+        return yield* Effect.as(tally.apply(entry, rejected, { cause: error }), Option.none())
+      }
+      yield* tally.apply(entry, Event.Unanswered({ remark }), { cause: error, keepsPlace: true })
+      return Option.some({ due: this.now, memo: null })
+    })
+  }
+}
+
+/** An item that has left the input is submitted no more. What may have a job stays, and the rest goes. */
+const drop = <Item, Result, E, R>(run: Run<Item, Result, E, R>, entry: Entry): Step<never> =>
+  Effect.gen(function* () {
+    const { book, tally } = run
+    if (phaseOf(entry) !== "queued" || isOrdered(entry))
+      return yield* doubt(run, entry, { message: "its row was taken out of the input after a submit was lost" })
+    yield* tally.apply(entry, Event.Dropped())
+    yield* book.prune(entry.position - 1, entry.position + 1)
+    yield* tally.recount
+    yield* tally.changed.open
+    return Option.none()
   })
 
-  const refused = Effect.suspend(() =>
-    before.state === "queued" && entry.state === "submitting"
-      ? Effect.map(record({ entry, set: To.refused(before) }), (reverted) => {
-          entry = reverted
-          brake.land(key)
-        })
-      : Effect.sync(() => brake.land(key)),
-  )
-
-  const submitted = Effect.suspend(() => {
-    const context = contextOf(run, before, submitId)
-    const { prepare } = definition
-    const preparing = prepare ? call(laneOf(run, "prepare"), () => prepare(context.item, context)) : Effect.void
-    return Eager.flatMap(preparing, (prepared) => {
-      step = "submit"
-      const lane = laneOf(run, "submit", { repeatable, leaving, refused })
-      return call(lane, () => definition.submit(context.item, { ...context, prepared }))
+export const submit = <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  preparations: Preparations,
+  entry: Entry,
+  memo: Memo,
+): Step<R> => {
+  const mayRepeat = run.definition.repeatable === true && savedError(entry)?.repeatable !== false
+  if (phaseOf(entry) !== "queued" && !mayRepeat)
+    return doubt(run, entry, {
+      message: savedError(entry)?.message ?? "the run stopped while this submit was on its way",
     })
-  }).pipe(
-    Effect.flatMap((answer) => {
-      const options = answer instanceof Pending ? answer.options : { handle: answer }
-      const set = To.waiting(submitId, codecs.handle.write(options.handle), now())
-      brake.succeeded()
-      return Effect.flatMap(record({ entry, set }), (waiting) => {
-        entry = waiting
-        brake.land(key)
-        return wait(run, waiting, { polls: 0, age: 0, odd: 0 }, options)
-      })
-    }),
-  )
-
-  const fail = (diagnosis: Diagnosis, error: E | undefined): Step<never> => {
-    const { fault, message } = diagnosis
-    const mayHaveStarted =
-      entry.state === "submitting" &&
-      (fault !== "permanent" || (repeatable && diagnosis.status !== undefined && diagnosis.status >= 400))
-    if (error instanceof PausedTooLong && !mayHaveStarted) {
-      brake.halt(message)
-      return abandon
-    }
-    brake.failed(diagnosis)
-    // A job that was accepted is there, whether or not its submit could be repeated.
-    const accepted = diagnosis.status !== undefined && diagnosis.status < 300
-    const set =
-      mayHaveStarted && (accepted || !repeatable)
-        ? To.unsure(message, now())
-        : To.failed({ step: diagnosis.step ?? step, message, job: mayHaveStarted ? "unknown" : "none" }, now())
-    return Effect.as(record({ entry, set }, error), Option.none())
-  }
-
-  return Eager.bracket(
-    () => key,
-    () => onItemFailure(submitted, definition.classify, fail),
-    () => brake.land(key),
-  )
+  const perform = (): Step<R> => new Submit(run, preparations, entry, memo).perform()
+  // A submit that was on its way is seen through, so that its job is not forgotten.
+  if (entry.submitId === null || entry.state === "submitting") return perform()
+  return Effect.flatMap(run.isRemoved(entry), (isRemoved) => (isRemoved ? drop(run, entry) : perform()))
 }

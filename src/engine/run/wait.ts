@@ -3,53 +3,73 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { Entry } from "../../../services/Ledger.js"
+import { Work } from "../../request/Terms.js"
 import * as Words from "../../text/Words.js"
+import { Event } from "../Lifecycle.js"
 import type { PendingOptions } from "../Operation.js"
-import type { SavedError } from "../Outcome.js"
 import { onItemFailure } from "./failure.js"
-import { contextOf, laneOf, type Memo, type Run, type Step } from "./Run.js"
-import * as To from "./transitions.js"
+import { contextOf, type Memo, type Run, type Step, termsOf } from "./Run.js"
 
-export const failPoll = <Item, Result, E, R>(
-  run: Run<Item, Result, E, R>,
+/** Fails a waiting item. While its job may be running, it keeps its place. */
+export const end = <Item, Result, E, R>(
+  { clock, health, lookout, places, tally }: Run<Item, Result, E, R>,
   entry: Entry,
-  message: string,
-  job: SavedError["job"],
-): Step<never> =>
-  Effect.as(
-    run.record({ entry, set: To.failed({ step: "poll", message, job }, run.clock.unsafeCurrentTimeMillis()) }),
-    Option.none(),
+  event: Extract<Event, { readonly _tag: "JobFailed" | "GaveUp" | "Missing" }>,
+  {
+    cause,
+    isLate = false,
+    mayRun = event._tag !== "JobFailed",
+  }: { readonly cause?: E | undefined; readonly isLate?: boolean; readonly mayRun?: boolean } = {},
+): Step<never> => {
+  const now = clock.unsafeCurrentTimeMillis()
+  const keepsPlace = mayRun && now < places.busyUntil(entry)
+  health.streaks.add(
+    event._tag === "JobFailed" && !isLate ? "failed" : "uncollected",
+    entry.key,
+    event.remark.message ?? "",
   )
+  health.forget(entry.key, false)
+  lookout.sawEnd(entry.key)
+  return Effect.as(
+    tally.apply(entry, event, { cause, keepsPlace }),
+    keepsPlace ? Option.some({ due: now, memo: null }) : Option.none(),
+  )
+}
 
 const deadlineOf = ({ deadline }: { readonly deadline: number }): string =>
   `poll.deadline (${Words.duration(deadline)})`
 
-/** Fails an item that has run out of time, and cancels its job if the operation can. */
+/** Fails an item that has run out of time. Its job is cancelled only if it has just been seen unfinished. */
 export const expire = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   entry: Entry,
   lastWords: string,
+  isUnfinished: boolean,
   limit = deadlineOf(run.settings),
 ): Step<R> => {
   const { cancel, classify } = run.definition
-  const message = (sequel: string): string =>
-    `the job did not finish within ${limit}${sequel}${lastWords && `. Last seen: ${lastWords}`}`
-  if (cancel === undefined) return failPoll(run, entry, message(""), "left")
+  const saying = (sequel: string) => ({
+    remark: {
+      step: "poll",
+      message: `the job did not finish within ${limit}${sequel}${lastWords && `. Last seen: ${lastWords}`}`,
+    },
+  })
+  if (cancel === undefined || !isUnfinished) return end(run, entry, Event.GaveUp(saying("")))
   const cancelled = run
-    .call(laneOf(run, "cancel", { repeatable: true }), () =>
+    .call(termsOf(run, "cancel", new Work(entry.key), { repeatable: true }), () =>
       cancel(run.codecs.handle.read(entry.handle!), contextOf(run, entry)),
     )
-    .pipe(Effect.zipRight(Effect.suspend(() => failPoll(run, entry, message(", and was cancelled"), "none"))))
+    .pipe(Effect.flatMap(() => end(run, entry, Event.JobFailed(saying(", and was cancelled")), { isLate: true })))
   return onItemFailure(cancelled, classify, (failure) =>
-    failPoll(run, entry, message(`, and could not be cancelled (${failure.message})`), "left"),
+    end(run, entry, Event.GaveUp(saying(`, and could not be cancelled (${failure.message})`))),
   )
 }
 
 export const wait = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   entry: Entry,
-  memo: NonNullable<Memo>,
-  { after, describe, notBefore }: PendingOptions<unknown>,
+  memo: Memo & { readonly polls: number },
+  { after, describe, notBefore, unexpected }: PendingOptions<unknown>,
 ): Step<R> => {
   const { cadence, clock, settings } = run
   const now = clock.unsafeCurrentTimeMillis()
@@ -57,10 +77,10 @@ export const wait = <Item, Result, E, R>(
   const hint = notBefore === undefined ? 0 : Duration.toMillis(notBefore)
   const lastWords = (): string => describe?.() ?? ""
 
-  if (now >= deadline) return expire(run, entry, lastWords())
+  if (now >= deadline) return expire(run, entry, lastWords(), !unexpected)
   if (hint > settings.deadline) {
     const message = `the server asked for a wait of ${Words.duration(hint)} (Retry-After), which is longer than ${deadlineOf(settings)}`
-    return failPoll(run, entry, message, "left")
+    return end(run, entry, Event.GaveUp({ remark: { step: "poll", message } }))
   }
   if (now + hint > deadline) return Effect.succeedSome({ due: deadline, memo: { ...memo, lastWords: lastWords() } })
 
@@ -70,11 +90,11 @@ export const wait = <Item, Result, E, R>(
       : Effect.succeed(Duration.toMillis(after))
   return Effect.flatMap(pause, (millis) =>
     millis === Infinity
-      ? expire(run, entry, lastWords(), "the schedule of poll.every")
+      ? expire(run, entry, lastWords(), !unexpected, "the schedule of poll.every")
       : // One last poll at the deadline, so that a job which has finished by then is not thrown away.
         Effect.succeedSome({
           due: Math.min(now + Math.max(millis, hint), Math.max(deadline, now + settings.min)),
-          memo: { polls: memo.polls, age: memo.age, odd: memo.odd, movable: after === undefined },
+          memo: { ...memo, movable: after === undefined },
         }),
   )
 }
@@ -89,7 +109,8 @@ export const unlessEarly = <Item, Result, E, R>(
   const now = clock.unsafeCurrentTimeMillis()
   const deadline = entry.waitingSince! + settings.deadline
   if (!memo?.movable || now >= deadline) return poll()
-  return Effect.flatMap(cadence.postpone(entry.id, memo.polls, memo.age, now - entry.submittedAt!), (millis) =>
-    millis > 0 ? Effect.succeedSome({ due: Math.min(now + millis, deadline), memo }) : poll(),
+  return Effect.flatMap(
+    cadence.postpone(entry.id, memo.polls ?? 0, memo.age ?? 0, now - entry.submittedAt!),
+    (millis) => (millis > 0 ? Effect.succeedSome({ due: Math.min(now + millis, deadline), memo }) : poll()),
   )
 }

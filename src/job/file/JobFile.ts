@@ -58,6 +58,26 @@ const capture = field(
 export const Request = Schema.Struct({ ...request, capture })
 export type Request = typeof Request.Type
 
+const rejection = {
+  failed: field(Expr, "Expression: the server has rejected the item, whatever the status says."),
+  error: field(Expr, "Expression: the message of a rejection. Default: the start of the reply."),
+}
+
+const Prepare = Schema.Struct({ ...Request.fields, ...rejection })
+
+const Replies = Schema.Struct({
+  halt: field(Expr, "Expression: nothing will work until a person acts. The item stays as it was, and submits stop."),
+  expired: field(
+    Expr,
+    "Expression: the credentials have run out, so the shared values are fetched again, as after a 401.",
+  ),
+  busy: field(Expr, "Expression: the server refuses for now, as with a 429."),
+  wait: field(
+    Estimate,
+    'How long the server asks to wait, as with `Retry-After`: `{{ $header("retryIn") }}s`. A hole without a value gives no hint.',
+  ),
+})
+
 const Shared = Schema.Struct({
   ...request,
   value: field(Expr, "Expression: the value. Default: the reply's JSON, or else its text."),
@@ -78,15 +98,44 @@ const Submit = Schema.Struct({
   idempotencyHeader: field(Text, "The header that carries `submitId`. It makes the submit repeatable."),
   repeatable: field(Flag, "Whether the submit may be sent again after it may have arrived. Default: false."),
   busy: field(Expr, "Expression: the server refuses for now, so try later."),
-  failed: field(Expr, "Expression: the server has rejected the item, whatever the status says."),
-  error: field(Expr, "Expression: the message of a rejection. Default: the start of the reply."),
+  exists: field(
+    Expr,
+    "Expression: this item's job is there already. The captures come from this reply, or else from `find`.",
+  ),
+  ...rejection,
 })
+
+const next = "Expression: the next page's URL, or nothing after the last."
+const cursor = field(
+  Expr,
+  'Expression: the next page\'s cursor, or nothing after the last. The request is built again with `cursor` in scope. On the first page, a field that is just `"{{ cursor }}"` is left out.',
+)
+
+const Find = Schema.Struct({
+  ...request,
+  match: needed(Expr, "Expression: the item's jobs on this page, such as `body.data[ref = $$.submitId]`."),
+  capture: field(
+    Schema.Record({ key: Schema.String, value: Expr }),
+    "The names that `submit.capture` gives, read from `match`. Default: `submit.capture`, with the match as `body`.",
+  ),
+  lag: field(
+    Duration,
+    "How long a job may take to be listed. After that, no match proves that none started. Default: nothing proves it.",
+  ),
+  next: field(Expr, next),
+  cursor,
+})
+export type Find = typeof Find.Type
 
 const Poll = Schema.Struct({
   ...Request.fields,
   url: field(Text, `${url} Default: where HTTP's conventions say.`),
   done: field(Expr, "Expression: the job has finished. Default: as HTTP's conventions say."),
-  failed: field(Expr, "Expression: the job has failed. It is tested first."),
+  again: field(
+    Expr,
+    "Expression: the job ended without doing the work, for a passing reason, so the item is submitted again. It is tested first.",
+  ),
+  failed: field(Expr, "Expression: the job has failed. It is tested before `done`."),
   pending: field(
     Expr,
     "Expression: the job is unfinished. Three replies in a row that match no rule then fail the item.",
@@ -107,8 +156,10 @@ const Download = Schema.Struct({
   ...Request.fields,
   to: field(Text, "The file's name, under `files/`. Without it the reply is read, and becomes the latest."),
   each: field(Expr, "Expression: one download for each value, which is in scope as `each`, with its `index` from 0."),
-  next: field(Expr, "Expression: the next page's URL, or nothing after the last. Pages are joined."),
+  next: field(Expr, `${next} Pages are joined.`),
+  cursor,
   dropHeader: field(Flag, "Drops the first line of every page but the first. Default: false."),
+  ...rejection,
 })
 export type Download = typeof Download.Type
 
@@ -126,8 +177,10 @@ export const JobFile = Schema.Struct({
     Schema.Record({ key: Schema.String, value: Shared }),
     "Values that are fetched once for all items, by name.",
   ),
-  prepare: field(oneOrMore(Request), "Requests that are made for each item before its submit."),
+  replies: field(Replies, "Rules that are tested on every reply of every step, before the step's own."),
+  prepare: field(oneOrMore(Prepare), "Requests that are made for each item before its submit."),
   submit: needed(Submit, "The request that starts a job."),
+  find: field(Find, "The request that looks for the job of a submit whose reply was lost."),
   poll: field(
     Schema.Union(Poll, Schema.Literal(false)),
     "How to tell that a job has finished. With `false`, the submit's reply is final, whatever it says.",
@@ -159,6 +212,10 @@ export const JobFile = Schema.Struct({
     Schema.Struct({
       attempts: field(Count, "The most tries of one request, the first included. Default: 5."),
       timeout: field(Limit, "The longest silence on a request. Default: 30s."),
+      outage: field(
+        Duration,
+        "How long a run waits for a service that has stopped answering. With `0s`, each failure is its item's own. Default: 1h.",
+      ),
     }),
     "What happens when a request fails.",
   ),

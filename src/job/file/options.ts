@@ -18,7 +18,7 @@ export const optionsOf = (compiler: Compiler, { limits, poll, retry }: JobFile):
     )
   return {
     ...limits,
-    retry: { attempts: retry?.attempts, timeout: millis(retry?.timeout) },
+    retry: { attempts: retry?.attempts, timeout: millis(retry?.timeout), outage: millis(retry?.outage) },
     poll: {
       every: millis(every),
       min: millis(min),

@@ -2,38 +2,56 @@
 import * as Dir from "node:path"
 import { isCarried } from "../../http/Conventions.js"
 import type { Expression } from "../language/Expression.js"
+import { replyNames } from "../language/Scope.js"
 import * as Template from "../language/Template.js"
 import * as Request from "../request/Request.js"
 import { below, type Compiler, type Site } from "./Compiler.js"
 import type { Path } from "./Document.js"
 import type * as JobFile from "./JobFile.js"
+import { checkFind, type Find } from "./find.js"
 import { millis } from "./options.js"
 import { compileShared, type Shared } from "./shared.js"
 
-type Rules<Name extends string> = { readonly [N in Name]: Expression | undefined }
+export type Rules<Name extends string> = { readonly [N in Name]: Expression | undefined }
 
-export interface Submit extends Rules<"busy" | "failed" | "error"> {
+export type Rejection = Rules<"failed" | "error">
+
+export interface Replies extends Rules<"halt" | "expired" | "busy"> {
+  readonly wait: Template.Template | undefined
+}
+
+export interface Prepare extends Rejection {
+  readonly request: Request.Request
+}
+
+/** A request that may have further pages. */
+export interface Paged extends Rules<"next" | "cursor"> {
+  readonly request: Request.Request
+}
+
+export interface Submit extends Rejection, Rules<"busy" | "exists"> {
   readonly request: Request.Request
   readonly repeatable: boolean
 }
 
-export interface Poll extends Rules<"done" | "failed" | "pending" | "error"> {
+export interface Poll extends Rules<"again" | "done" | "failed" | "pending" | "error"> {
   /** Its URL is empty where the conventions give it. */
   readonly request: Request.Request
   /** Only if it depends on the submit's reply. */
   readonly first: Template.Template | undefined
 }
 
-export interface Download extends Rules<"each" | "next"> {
-  readonly request: Request.Request
+export interface Download extends Paged, Rejection, Rules<"each"> {
   readonly to: Template.Template | undefined
   readonly dropHeader: boolean
 }
 
 export interface Steps extends Rules<"key" | "result" | "follow"> {
   readonly shared: ReadonlyArray<Shared>
-  readonly prepare: ReadonlyArray<Request.Request>
+  readonly replies: Replies | undefined
+  readonly prepare: ReadonlyArray<Prepare>
   readonly submit: Submit
+  readonly find: Find | undefined
   /** Missing if the submit's reply is always final. */
   readonly poll: Poll | undefined
   readonly downloads: ReadonlyArray<Download>
@@ -96,14 +114,46 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
 
   const key = compiler.expression(file.key, { path: ["key"], names: ["item", "env"], strict: true })
   const shared = compileShared(compiler, file, headers)
-  const prepare = listed("prepare", file.prepare).map(([path, written]) => step(at(...path), written))
+  const anyReply = { path: ["replies"], names: ["env", ...replyNames] }
+  const replies = file.replies && {
+    ...rules(anyReply, file.replies, "halt", "expired", "busy"),
+    wait: file.replies.wait === undefined ? undefined : compiler.template(file.replies.wait, below(anyReply, "wait")),
+  }
+  const prepare = listed("prepare", file.prepare).map(([path, written]): Prepare => {
+    const answered = Request.afterReply(at(...path), { capture: [] })
+    return { request: step(at(...path), written), ...rules(answered, written, "failed", "error") }
+  })
+
+  /** The names that a request's further pages add to its scope. */
+  const paging = (path: Path, { cursor, next }: JobFile.Find | JobFile.Download): ReadonlyArray<string> => {
+    if (cursor !== undefined && next !== undefined)
+      throw compiler.error([...path, "cursor"], "pages follow either next or cursor, and this has both", "Keep one.")
+    return cursor === undefined ? [] : ["cursor"]
+  }
+
+  const compileFind = (written: JobFile.Find): Find => {
+    // The reply of a prepare is gone by the time that a job is looked for.
+    const known = [...names.filter((name) => !replyNames.includes(name)), ...paging(["find"], written)]
+    const site = { path: ["find"], names: known }
+    const answered = Request.afterReply(site, { capture: [] })
+    const capturing = { ...site, names: [...known, "match"] }
+    return {
+      request: request(site, { ...written, capture: undefined }),
+      capture:
+        written.capture && Request.compile(compiler, capturing, { capture: written.capture }, sharedNames).capture,
+      match: compiler.expression(written.match, below(answered, "match")),
+      lag: millis(written.lag),
+      ...rules(answered, written, "next", "cursor"),
+    }
+  }
+  const find = file.find && compileFind(file.find)
 
   const { idempotencyHeader, repeatable = idempotencyHeader !== undefined } = file.submit
   const sending = idempotencyHeader === undefined ? {} : { [idempotencyHeader]: "{{ submitId }}" }
   const beforeSubmit = Request.afterReply(at("submit"), { capture: [] })
   const submit = {
     request: step(at("submit"), { ...file.submit, headers: { ...file.submit.headers, ...sending } }),
-    ...rules(beforeSubmit, file.submit, "busy", "failed", "error"),
+    ...rules(beforeSubmit, file.submit, "busy", "exists", "failed", "error"),
     repeatable,
   }
 
@@ -121,13 +171,13 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
         ? carried(submit.request).filter(([name]) => name !== idempotencyHeader?.toLowerCase())
         : []
     const request = { ...own, headers: [...along, ...own.headers], holes: [...own.holes, ...Request.holesOf(along)] }
-    return { request, first, ...rules(at("poll"), written, "done", "failed", "pending", "error") }
+    return { request, first, ...rules(at("poll"), written, "again", "done", "failed", "pending", "error") }
   }
   const poll = file.poll === false ? undefined : compilePoll(file.poll ?? {})
   const cancel = file.cancel && request(at("cancel"), file.cancel)
 
   const downloads = listed("download", file.download).map(([path, written]): Download => {
-    if (written.dropHeader && written.next === undefined)
+    if (written.dropHeader && (written.next ?? written.cursor) === undefined)
       throw compiler.error(
         [...path, "dropHeader"],
         "dropHeader is for pages, and there is no next",
@@ -144,9 +194,16 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
             [...path, "to"],
             compiler.template(written.to.replace(/^\.\//, ""), below(site, "to")),
           )
-    const request = step(site, written)
-    const next = compiler.expression(written.next, { path: [...path, "next"], names: [...names, ...own] })
-    return { request, to, each, next, dropHeader: written.dropHeader ?? false }
+    const paged = { ...site, names: [...site.names, ...paging(path, written)] }
+    const request = step(paged, written)
+    return {
+      request,
+      to,
+      each,
+      dropHeader: written.dropHeader ?? false,
+      ...rules(Request.afterReply(paged, request), written, "next", "cursor"),
+      ...rules(Request.afterReply(paged, { capture: [] }), written, "failed", "error"),
+    }
   })
 
   const result = compiler.expression(file.result, at("result"))
@@ -156,5 +213,21 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
     timeout: millis(file.transform.timeout),
   }
   requests.push(...shared.map(({ request }) => request))
-  return { key, shared, prepare, submit, poll, cancel, downloads, result, follow, transform, requests }
+  const steps = {
+    key,
+    shared,
+    replies,
+    prepare,
+    submit,
+    find,
+    poll,
+    cancel,
+    downloads,
+    result,
+    follow,
+    transform,
+    requests,
+  }
+  if (find) checkFind(compiler, find, steps)
+  return steps
 }

@@ -2,7 +2,6 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import jsonata from "jsonata"
-import * as Eager from "../../../base/Eager.js"
 import * as Digits from "./digits.js"
 import { functionsFor, replyFunctions } from "./functions.js"
 import * as Limits from "./limits.js"
@@ -11,7 +10,7 @@ import { type Shortcut, shortcutOf, unsure } from "./shortcut.js"
 import { standIns } from "./standIns.js"
 import { type Node, type Uses, usesOf } from "./Syntax.js"
 import { TimedRegExp } from "./timeLimit.js"
-import { attempt, type Unworkable, unworkable } from "./Unworkable.js"
+import { thrown, type Unworkable, unworkable } from "./Unworkable.js"
 
 export interface Expression extends Uses {
   readonly source: string
@@ -67,16 +66,16 @@ const interpret = (
   })
 
 export const evaluate = (expression: Expression, scope: Scope): Effect.Effect<unknown, Unworkable> => {
-  const { shortcut } = expression
-  if (shortcut === undefined) return interpret(expression, scope)
-  return Eager.flatMap(
-    attempt(() => shortcut(scope)),
-    (value) => (value === unsure ? interpret(expression, scope) : Effect.succeed(value)),
-  )
+  try {
+    const value = expression.shortcut ? expression.shortcut(scope) : unsure
+    return value === unsure ? interpret(expression, scope) : Effect.succeed(value)
+  } catch (error) {
+    return thrown(error)
+  }
 }
 
 /** JSONata's `$boolean`. */
-const isTrue = (value: unknown): boolean => {
+export const isTrue = (value: unknown): boolean => {
   if (Array.isArray(value)) return value.some(isTrue)
   return Predicate.isRecord(value) ? Object.keys(value).length > 0 : Boolean(value)
 }
@@ -85,7 +84,7 @@ const no = Effect.succeed(false)
 
 /** A rule that is not given does not hold. */
 export const holds = (rule: Expression | undefined, scope: Scope): Effect.Effect<boolean, Unworkable> =>
-  rule === undefined ? no : Eager.map(evaluate(rule, scope), isTrue)
+  rule === undefined ? no : Effect.map(evaluate(rule, scope), isTrue)
 
 /** JSONata gives nothing for no values, and one value without a list round it. */
 export const toList = (value: unknown): ReadonlyArray<unknown> =>

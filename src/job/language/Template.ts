@@ -1,7 +1,6 @@
 /** Text with `{{ expression }}` holes. A value that fills a hole is never looked at for further holes. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import * as Eager from "../../../base/Eager.js"
 import * as Json from "../../text/Json.js"
 import * as Expression from "./Expression.js"
 import { Raw } from "./functions.js"
@@ -56,22 +55,19 @@ export const resolve = (
   holes: ReadonlyArray<Hole>,
   scope: Scope,
   values: Map<Hole, unknown> = new Map(),
-): Effect.Effect<Values, Unworkable> => {
-  const from = (index: number): Effect.Effect<Values, Unworkable> => {
-    const hole = holes[index]
-    if (hole === undefined) return Effect.succeed(values)
-    if (values.has(hole)) return from(index + 1)
-    return Eager.flatMap(Expression.evaluate(hole, scope), (value) => {
-      values.set(hole, value)
-      return from(index + 1)
-    })
-  }
-  return from(0)
-}
+): Effect.Effect<Values, Unworkable> =>
+  Effect.gen(function* () {
+    for (const hole of holes) if (!values.has(hole)) values.set(hole, yield* Expression.evaluate(hole, scope))
+    return values
+  })
 
 const noValue = (hole: Hole): Unworkable => unworkable(`{{ ${hole.source} }} has no value`)
 
+/** The value of `{{ cursor }}` on a first page. As an empty list it leaves its field out. */
+export const absent: ReadonlyArray<never> = []
+
 export const toText = (value: unknown): string => {
+  if (value === absent) return ""
   if (value instanceof Raw) return toText(value.value)
   return typeof value === "object" ? Json.stringify(value) : String(value)
 }
@@ -103,4 +99,4 @@ export const fillList = (template: Template, values: Values): ReadonlyArray<unkn
 }
 
 export const render = (template: Template, scope: Scope): Effect.Effect<string, Unworkable> =>
-  Eager.flatMap(resolve(holesOf(template), scope), (values) => attempt(() => fillText(template, values)))
+  Effect.flatMap(resolve(holesOf(template), scope), (values) => attempt(() => fillText(template, values)))

@@ -7,12 +7,16 @@ export class Unworkable extends Data.TaggedError("Unworkable")<{ readonly messag
 
 export const unworkable = (message: string): Unworkable => new Unworkable({ message })
 
+export const thrown = (error: unknown): Effect.Effect<never, Unworkable> => {
+  if (error instanceof Unreadable) return unworkable(error.message)
+  return error instanceof Unworkable ? error : Effect.die(error)
+}
+
 /** Building a request and reading a reply are synchronous and throw. This is where they become an Effect. */
 export const attempt = <A>(run: () => A): Effect.Effect<A, Unworkable> => {
   try {
     return Effect.succeed(run())
   } catch (error) {
-    if (error instanceof Unreadable) return unworkable(error.message)
-    return error instanceof Unworkable ? error : Effect.die(error)
+    return thrown(error)
   }
 }

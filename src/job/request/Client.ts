@@ -1,41 +1,46 @@
 /** Sends a job's requests. Every error that leaves it is free of secrets. */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../base/Eager.js"
 import type { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import {
   type Event,
   type Poller,
-  type PollerError,
   type Reply,
   RequestFailed,
   type RequestOptions,
-  type SendOptions,
+  type Ruling,
   type Verdict,
 } from "../../../services/Poller.js"
 import { View } from "../../http/View.js"
-import { StepFailed } from "../../engine/Operation.js"
-import { faultOf } from "../../engine/run/diagnose.js"
+import { faultOf, StepFailed } from "../../engine/Operation.js"
+import type { Rejection } from "../file/steps.js"
 import type { Job } from "../Job.js"
-import { Raw } from "../language/functions.js"
+import * as Expression from "../language/Expression.js"
+import type { Scope } from "../language/Scope.js"
 import * as Template from "../language/Template.js"
 import { attempt, Unworkable } from "../language/Unworkable.js"
 import { build, type Built, trustAdvice } from "./build.js"
+import * as Held from "./held.js"
 import type { Request } from "./Request.js"
-import { secretsOf } from "./secretHoles.js"
+import * as Rules from "./rules.js"
+import { secretCaptures, secretsOf } from "./secretHoles.js"
 import type { Secrets } from "./Secrets.js"
 import * as Show from "./show.js"
 import type { Visit } from "./Visit.js"
 
 export type Failure = StepFailed | PausedTooLong | StoreError
 
-export interface Terms {
+export interface Sending {
   /** Takes the place of the request's own URL. */
   readonly link?: string | undefined
   readonly local?: Readonly<Record<string, unknown>> | undefined
   /** Sees each reply before its status is judged. */
   readonly inspect?: ((view: View) => Effect.Effect<Verdict, StepFailed>) | undefined
+  /** The rules by which a reply is a rejection, whatever its status. */
+  readonly rejection?: Rejection | undefined
+  /** Whether a reply is a web page that stands in the place of the answer. */
+  readonly isPage?: ((view: View) => boolean) | undefined
   /** Streams the reply to a file. */
   readonly save?: { readonly path: string; readonly scratch: string } | undefined
   /** Hears where it is going. */
@@ -51,19 +56,12 @@ export interface SharedValues {
   readonly during: <A, E>(effect: Effect.Effect<A, E>) => Effect.Effect<A, E>
 }
 
-/** The shared values that a server has answered 401 to, and how often it has. */
-interface Rejection {
-  readonly values: Visit["shared"]
-  readonly count: number
-}
-
-/** A request that has waited this long since a refresh may have outlived the new token too, so its 401 proves nothing. */
-const longWait = 1000
-const mostRejections = 5
+const page: Ruling = { is: "page" }
 
 export class Client {
   readonly secrets: Secrets
   private readonly isSecret: (hole: Template.Hole) => boolean
+  private readonly secretCaptures: ReadonlySet<string>
 
   constructor(
     readonly job: Job,
@@ -73,6 +71,7 @@ export class Client {
   ) {
     const { holes, secrets } = secretsOf(job)
     this.secrets = secrets
+    this.secretCaptures = secretCaptures(job)
     this.isSecret = (hole) => holes.has(hole)
   }
 
@@ -87,11 +86,12 @@ export class Client {
   }
 
   /** The job file can make no sense of a reply. If that was a submit's, a job may have started, and the reply is kept. */
-  puzzled(step: string, { reply }: View, message: string): StepFailed {
+  puzzled(step: string, { reply }: View, message: string, more?: Pick<StepFailed, "clue" | "exists">): StepFailed {
     const { status, text } = reply
     const quoted = text.trim() === "" ? "with no body" : this.secrets.excerpt(text, step === "submit" ? 2000 : 200)
     const fault = step === "submit" ? "transient" : "permanent"
     return new StepFailed({
+      ...more,
       step,
       fault,
       status,
@@ -100,101 +100,124 @@ export class Client {
   }
 
   reading<A>(step: string, view: View, read: Effect.Effect<A, Unworkable>): Effect.Effect<A, StepFailed> {
-    return Eager.mapError(read, ({ message }) => this.puzzled(step, view, message))
+    return Effect.mapError(read, ({ message }) => this.puzzled(step, view, message))
   }
 
   /** Gives a visit the shared values without sending anything. */
   share(visit: Visit): Effect.Effect<void, Failure> {
-    return Eager.map(this.shared.ensure(this.job.submit.request), () => void (visit.shared = this.shared.current()))
+    return Effect.map(this.shared.ensure(this.job.submit.request), () => void (visit.shared = this.shared.current()))
   }
 
-  /** A 401 to a request that carried shared values has them fetched again, once. */
-  send(request: Request, visit: Visit, terms: Terms = {}, rejection?: Rejection): Effect.Effect<View, Failure> {
+  /** The server's own words, where the job file says how to find them and they are there. */
+  words(error: Rejection["error"], scope: Scope, otherwise: string): Effect.Effect<string> {
+    return Effect.map(
+      Effect.orElseSucceed(error ? Expression.evaluate(error, scope) : Effect.void, () => undefined),
+      (value) =>
+        this.secrets.excerpt(Expression.toList(value).map(Template.toText).join("; "), 1000) ||
+        `${otherwise}: ${this.quote(scope.view!)}`,
+    )
+  }
+
+  quote({ reply }: View): string {
+    return `${reply.status} ${this.secrets.excerpt(reply.text)}`.trim()
+  }
+
+  send(request: Request, visit: Visit, sending: Sending = {}): Effect.Effect<View, Failure> {
+    const { job, poller, shared } = this
+    const { inspect, isPage, local, rejection, save } = sending
+    const carriesShared = job.shared.some(({ name }) => request.holes.some((hole) => hole.names.includes(name)))
     let built: Built
-    let values: Visit["shared"]
-    let waited = 0
-    const fill = (): Effect.Effect<unknown, Unworkable> => {
-      values = visit.shared = this.shared.current()
-      return Eager.map(this.build(request, visit, terms), (filled) => (built = filled))
-    }
-    const exchange = (): Effect.Effect<View, PollerError | StepFailed> => {
-      if (!this.carriesShared(request)) return this.exchange(request, () => built, visit, terms)
-      return Effect.clockWith((clock) => {
-        const began = clock.unsafeCurrentTimeMillis()
-        const latest = Effect.suspend(() => {
-          waited = clock.unsafeCurrentTimeMillis() - began
-          return Eager.map(values === this.shared.current() ? Effect.void : Effect.ignore(fill()), () => built.request)
-        })
-        return this.shared.during(this.exchange(request, () => built, visit, terms, latest))
-      })
+    let last: View | undefined
+    let ruling: Ruling | undefined
+    let unrefreshed: Failure | undefined
+    const viewOf = (reply: Reply): View => (last?.reply === reply ? last : (last = new View(reply)))
+
+    const fill = Effect.suspend(() => {
+      visit.shared = shared.current()
+      return Effect.map(this.build(request, visit, sending), (filled) => (built = filled))
+    })
+    let carried: Visit["shared"]
+    const latest = Effect.suspend(() =>
+      Effect.map(carried === (carried = shared.current()) ? Effect.void : Effect.ignore(fill), () => built.request),
+    )
+    const refresh = (reply: Reply): Effect.Effect<void> | undefined =>
+      // A stranger was never given the token, so its 401 says nothing about it.
+      visit.trusts(new URL(reply.url).origin) || request.step === "shared"
+        ? Effect.match(shared.ensure(request, carried), {
+            onFailure: (error) => void (unrefreshed = error),
+            onSuccess: () => void (unrefreshed = undefined),
+          })
+        : undefined
+    const rule = (reply: Reply): Effect.Effect<Ruling | undefined> => {
+      const view = viewOf(reply)
+      if (job.replies === undefined && rejection?.failed === undefined)
+        return Effect.succeed(isPage?.(view) ? page : undefined)
+      return Effect.map(
+        Rules.ruling(job.replies, rejection, visit.scope(view, local)),
+        (ruled) => (ruling = ruled.is === undefined && isPage?.(view) ? { ...ruled, ...page } : ruled),
+      )
     }
 
-    const sent = Eager.flatMap(this.shared.ensure(request, rejection?.values), () => Eager.flatMap(fill(), exchange))
-    return Effect.catchAll(sent, (error) => {
-      if (error instanceof Unworkable) return this.refuse(request.step, error.message)
-      if (!(error instanceof RequestFailed)) return Effect.fail(error)
-      const { reply, unsure } = error
-      // A stranger was never given the token, so its 401 says nothing about it.
-      const asked = reply?.status === 401 && (visit.trusts(new URL(reply.url).origin) || request.step === "shared")
-      const expired = asked && !(unsure && request.step === "submit") && this.carriesShared(request)
-      const count = (rejection?.count ?? 0) + 1
-      return expired && (count === 1 || (waited >= longWait && count < mostRejections))
-        ? this.send(request, visit, terms, { values, count })
-        : this.explain(request, visit, error)
+    const options: RequestOptions<StepFailed> = {
+      rule,
+      inspect: inspect && ((reply) => inspect(viewOf(reply))),
+      repeatable: request.step === "submit" ? job.submit.repeatable : true,
+      latest: carriesShared ? latest : undefined,
+      refresh: carriesShared ? refresh : undefined,
+      explain: (error) => this.explain(request, visit, error).message,
+      headersFor: (origin) => built.headersFor(origin),
+      bodyMayGoTo: (origin) => visit.trusts(origin),
+      cookies: visit.cookies,
+      observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built, event)) : undefined,
+    }
+
+    return Effect.gen(this, function* () {
+      yield* shared.ensure(request)
+      carried = shared.current()
+      yield* fill
+      sending.onBuilt?.(built.url)
+      const sent = save
+        ? poller.download(built.request, save.path, { ...options, scratch: save.scratch })
+        : poller.request(built.request, options)
+      const reply = yield* carriesShared ? shared.during(sent) : sent
+      return ruling?.wait === undefined ? viewOf(reply) : new View({ ...reply, retryAfter: ruling.wait })
+    }).pipe(
+      Effect.catchAll((error): Effect.Effect<never, Failure> => {
+        if (error instanceof Unworkable) return this.refuse(request.step, error.message)
+        if (!(error instanceof RequestFailed)) return Effect.fail(error)
+        if (unrefreshed && !error.unsure) return Effect.fail(unrefreshed)
+        if (ruling?.is !== "rejected" || error.reply === undefined) return this.explain(request, visit, error)
+        const { step } = request
+        const { status } = error.reply
+        return Effect.flatMap(
+          this.words(rejection!.error, visit.scope(viewOf(error.reply), local), "the server rejected it"),
+          (message) => new StepFailed({ step, fault: "permanent", status, message }),
+        )
+      }),
+    )
+  }
+
+  private build(request: Request, visit: Visit, { link, local }: Sending): Effect.Effect<Built, Unworkable> {
+    return Effect.gen(this, function* () {
+      const held = yield* Held.valuesOf(request, visit)
+      if (local && "cursor" in local && local.cursor === undefined)
+        for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
+      const values = yield* Template.resolve(request.holes, visit.scope(visit.view, local), held)
+      const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
+      for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
+      if (built.isLink) this.secrets.addLink(built.url)
+      return built
     })
   }
 
-  private build(request: Request, visit: Visit, { link, local }: Terms): Effect.Effect<Built, Unworkable> {
-    return Eager.flatMap(
-      Template.resolve(request.holes, visit.scope(visit.view, local), heldValues(request, visit)),
-      (values) =>
-        attempt(() => {
-          const built = build(this.job, request, values, visit, link, this.isSecret)
-          for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
-          if (built.isLink) this.secrets.addLink(built.url)
-          return built
-        }),
-    )
-  }
-
   /** A hole such as `"Bearer " & token` holds a secret that a server may echo on its own. */
-  private remember({ references }: Template.Hole, value: unknown, { shared }: Visit): void {
+  private remember({ references }: Template.Hole, value: unknown, { captured, shared }: Visit): void {
     this.secrets.add(value)
     for (const { field, name } of references) {
-      const part = field === undefined ? shared[name] : (shared[name] as Visit["shared"] | undefined)?.[field]
+      const whole = this.secretCaptures.has(name) ? captured?.[name] : shared[name]
+      const part = field === undefined ? whole : (whole as Visit["shared"] | undefined)?.[field]
       if (typeof part === "string") this.secrets.add(part)
     }
-  }
-
-  private carriesShared({ holes }: Request): boolean {
-    return this.job.shared.some(({ name }) => holes.some((hole) => hole.names.includes(name)))
-  }
-
-  private exchange(
-    request: Request,
-    built: () => Built,
-    visit: Visit,
-    { inspect, onBuilt, save }: Terms,
-    latest?: SendOptions["latest"],
-  ): Effect.Effect<View, PollerError | StepFailed> {
-    onBuilt?.(built().url)
-    const options: RequestOptions<StepFailed> = {
-      inspect: inspect && ((reply) => inspect(viewOf(reply))),
-      repeatable: request.step === "submit" ? this.job.submit.repeatable : true,
-      latest,
-      headersFor: (origin) => built().headersFor(origin),
-      bodyMayGoTo: (origin) => visit.trusts(origin),
-      cookies: visit.cookies,
-      observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built(), event)) : undefined,
-    }
-    let last: View | undefined
-    const viewOf = (reply: Reply): View => (last?.reply === reply ? last : (last = new View(reply)))
-    return Eager.map(
-      save
-        ? this.poller.download(built().request, save.path, { ...options, scratch: save.scratch })
-        : this.poller.request(built().request, options),
-      viewOf,
-    )
   }
 
   private describe({ step }: Request, built: Built, event: Event): string {
@@ -221,14 +244,4 @@ export class Client {
       message: this.secrets.hide(error.message) + said + advice,
     })
   }
-}
-
-/** A poll or a cancel is made long after the reply that its holes read, so their values come from the handle. */
-const heldValues = ({ holes, step }: Request, { held }: Visit): Map<Template.Hole, unknown> => {
-  const values = new Map<Template.Hole, unknown>()
-  for (const hole of held && (step === "poll" || step === "cancel") ? holes : []) {
-    const kept = Object.hasOwn(held!, hole.source) ? held![hole.source] : undefined
-    if (kept) values.set(hole, kept.raw ? new Raw(kept.value) : kept.value)
-  }
-  return values
 }

@@ -87,7 +87,10 @@ export const compile = (
       throw compiler.error(site.path, `json nests deeper than the limit of ${Json.maxDepth} levels`)
     if (typeof value === "string") {
       const compiled = template(value, at)
-      return (values) => Template.fill(compiled, values)
+      return (values) => {
+        const filled = Template.fill(compiled, values)
+        return filled === Template.absent ? undefined : filled
+      }
     }
     if (Array.isArray(value)) {
       const members = value.map((member, index) => json(member, below(at, index)))

@@ -1,6 +1,5 @@
 /** What one item knows during one step, and the part of it that is saved as the job's handle. */
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../base/Eager.js"
 import type { Reply } from "../../../services/Poller.js"
 import type { Trail, Whereabouts } from "../../http/Conventions.js"
 import { type Saved, Session } from "../../http/Session.js"
@@ -12,11 +11,18 @@ export type Item = Readonly<Record<string, unknown>>
 
 type Names = Readonly<Record<string, unknown>>
 
+/** A hole that also reads a secret has no `value`. It is evaluated anew each time, with the part of the `reply` that it reads. */
+export interface Held {
+  readonly value?: unknown
+  readonly raw?: true
+  readonly reply?: Reply
+}
+
 /** This is stored in ledgers, so its fields keep their names and meanings. */
 export interface Handle {
   readonly captured?: Names | undefined
   /** The values of the holes that read a reply in `poll` and `cancel`, by their source. */
-  readonly held?: Readonly<Record<string, { readonly value: unknown; readonly raw?: true }>> | undefined
+  readonly held?: Readonly<Record<string, Held>> | undefined
   /** For each captured name or held hole that may be a relative link, the URL of the reply that it came from. */
   readonly from?: Readonly<Record<string, string>> | undefined
   /** The submit's origin, where the job file leaves that to the item. */
@@ -60,7 +66,7 @@ export class Visit {
 
   /** A shared value's request belongs to no item, and has no context. */
   static open(setting: Setting, context?: Context<Item>, handle: Handle = {}): Effect.Effect<Visit> {
-    return Eager.map(
+    return Effect.map(
       Session.restore(setting.isTrusted, handle.cookies),
       (cookies) => new Visit(setting, context, cookies, handle),
     )

@@ -1,4 +1,4 @@
-/** Which of a job's values are secrets: what requests take from `env` and `shared`, other than a server's address. */
+/** Which of a job's values are secrets: what requests take from `env`, `shared` and captured credentials, other than a server's address. */
 import type { Job } from "../Job.js"
 import * as Template from "../language/Template.js"
 import { Secrets } from "./Secrets.js"
@@ -22,8 +22,25 @@ const credentialsIn = (url: URL): ReadonlyArray<string> => {
 /** Headers that hold a credential even where it is written out in the file. */
 export const credentialHeader = /^(proxy-)?authorization$|cookie$|api-?key|token|secret/
 
+const credentialName = /token|secret|session|password|csrf|xsrf|nonce|cookie|signature|api_?key|^auth|^sid$|^jwt$/i
+
+/** The captures that hold a credential: those that are named as one, and those that are sent as one. */
+export const secretCaptures = ({ requests }: Job): ReadonlySet<string> => {
+  const sent = requests
+    .flatMap(({ headers, inherited }) => [...headers, ...inherited])
+    .flatMap(([name, value]) =>
+      credentialHeader.test(name) || credentialName.test(name) ? Template.holesOf(value) : [],
+    )
+    .flatMap(({ names }) => names)
+  const isSecret = (name: string, step: string): boolean =>
+    sent.includes(name) || (step === "prepare" && credentialName.test(name))
+  return new Set(
+    requests.flatMap(({ capture, step }) => capture.flatMap(([name]) => (isSecret(name, step) ? name : []))),
+  )
+}
+
 export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes: ReadonlySet<Template.Hole> } => {
-  const sources = ["env", ...job.shared.map(({ name }) => name)]
+  const sources = ["env", ...job.shared.map(({ name }) => name), ...secretCaptures(job)]
   const holes = new Set(
     job.requests.flatMap((request) => {
       const address = addressOf(request.url)

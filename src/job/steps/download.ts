@@ -2,18 +2,19 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import * as Eager from "../../../base/Eager.js"
 import type { Folder } from "../../../services/Folder.js"
 import { View } from "../../http/View.js"
 import type { Download } from "../file/steps.js"
+import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
 import * as Template from "../language/Template.js"
 import { attempt, type Unworkable } from "../language/Unworkable.js"
 import type { Client, Failure } from "../request/Client.js"
+import { pageFor, pageForFile } from "../request/rules.js"
 import type { Visit } from "../request/Visit.js"
 import * as FileName from "./fileName.js"
 import * as Pages from "./pages.js"
-import { type Captures, captures, complete, type Memory } from "./remember.js"
+import { allCaptures, type Captures, type Memory } from "./remember.js"
 
 /** How a link that has run out is refused. */
 const hasExpired = (error: Failure): boolean =>
@@ -51,25 +52,19 @@ const partsOf = (
   { each, to }: Download,
   visit: Visit,
   taken: Map<string, number>,
-): Effect.Effect<ReadonlyArray<Part>, Failure> => {
-  const read = <A>(effect: Effect.Effect<A, Unworkable>): Effect.Effect<A, Failure> =>
-    client.reading("download", visit.view!, effect)
-  const found: Effect.Effect<ReadonlyArray<Part["local"]>, Failure> = each
-    ? Eager.map(read(Expression.evaluate(each, visit.scope())), (value) =>
-        Expression.toList(value).map((each, index) => ({ each, index })),
-      )
-    : Effect.succeed([undefined])
-  if (to === undefined) return Eager.map(found, (locals) => locals.map((local) => ({ local, name: undefined })))
+): Effect.Effect<ReadonlyArray<Part>, Failure> =>
+  Effect.gen(function* () {
+    const read = <A>(effect: Effect.Effect<A, Unworkable>): Effect.Effect<A, Failure> =>
+      client.reading("download", visit.view!, effect)
+    const values = each && Expression.toList(yield* read(Expression.evaluate(each, visit.scope())))
+    const locals = values?.map((each, index) => ({ each, index })) ?? [undefined]
+    if (to === undefined) return locals.map((local) => ({ local, name: undefined }))
 
-  return Effect.gen(function* () {
-    const locals = yield* found
-    const wanted = yield* Effect.forEach(locals, (local) =>
-      read(
-        Eager.flatMap(Template.resolve(Template.holesOf(to), visit.scope(visit.view, local)), (values) =>
-          attempt(() => FileName.fill(to, values)),
-        ),
-      ),
-    )
+    const wanted: Array<string> = []
+    for (const local of locals) {
+      const filled = yield* read(Template.resolve(Template.holesOf(to), visit.scope(visit.view, local)))
+      wanted.push(yield* read(attempt(() => FileName.fill(to, filled))))
+    }
     const owners = wanted.map(
       (name) => `${visit.context!.key}\0${name}\0${taken.set(name, (taken.get(name) ?? 0) + 1).get(name)}`,
     )
@@ -78,7 +73,6 @@ const partsOf = (
     })
     return locals.map((local, index) => ({ local, name: names[index] }))
   })
-}
 
 /** One entry of `download`, as it is being fetched. */
 interface Round extends Downloader {
@@ -92,29 +86,42 @@ interface Round extends Downloader {
   halt: Failure | undefined
 }
 
-/** Gives the reply, if it was read. */
-const fetchPart = (round: Round, { local, name }: Part): Effect.Effect<View | undefined, Failure> => {
-  const { client, download, folder, memory, progress, visit } = round
-  const { request } = download
-  let link = ""
-  const fetch = { client, download, visit, terms: { local, onBuilt: (url: URL) => void (link = url.href) } }
-  return Effect.matchEffect(name === undefined ? Pages.read(fetch, round.count) : Pages.save(fetch, folder, name), {
-    onFailure: (error) => {
-      const fresh = hasExpired(error) && !progress.expired.has(link)
-      if (fresh) progress.expired.add(link)
-      if (fresh || error._tag !== "StepFailed") round.halt = error
-      progress.renewable ||= fresh
-      return Effect.fail(error)
-    },
-    onSuccess: (view) => {
-      if (name !== undefined) progress.saved.add(name)
-      const captured = Eager.flatMap(captures(request, visit, view, local), (found) =>
-        Eager.map(complete(request, found), () => memory.keep(visit, view, found)),
-      )
-      return Eager.map(client.reading("download", view, captured), () => (name === undefined ? view : undefined))
-    },
-  })
+const noteFailure = (round: Round, link: string, error: Failure): void => {
+  const { progress } = round
+  const fresh = hasExpired(error) && !progress.expired.has(link)
+  if (fresh) progress.expired.add(link)
+  if (fresh || error._tag !== "StepFailed") round.halt = error
+  progress.renewable ||= fresh
 }
+
+/** The expressions that read a download's reply. Without any, the reply itself is the result. */
+const readersOf = (
+  { downloads, result }: Job,
+  download: Download,
+): ReadonlyArray<Expression.Expression | undefined> => [
+  ...download.request.capture.map(([, value]) => value),
+  download.next ?? download.cursor,
+  ...(download === downloads.at(-1) ? [result] : []),
+]
+
+/** Gives the reply, if it was read. */
+const fetchPart = (round: Round, { local, name }: Part): Effect.Effect<View | undefined, Failure> =>
+  Effect.gen(function* () {
+    const { client, download, folder, memory, progress, visit } = round
+    const { request } = download
+    let link = ""
+    const isPage = name === undefined ? pageFor(readersOf(client.job, download)) : pageForFile(name)
+    const sending = { local, isPage, rejection: download, onBuilt: (url: URL) => void (link = url.href) }
+    const fetch = { client, download, visit, sending }
+    const view = yield* Effect.tapError(
+      name === undefined ? Pages.read(fetch, round.count) : Pages.save(fetch, folder, name),
+      (error) => Effect.sync(() => noteFailure(round, link, error)),
+    )
+    if (name !== undefined) progress.saved.add(name)
+    const found = yield* client.reading("download", view, allCaptures(request, visit, view, local))
+    memory.keep(visit, view, found)
+    return name === undefined ? view : undefined
+  })
 
 const resumePart = (round: Round, part: Part): Effect.Effect<View | undefined, Failure> =>
   Effect.gen(function* () {
@@ -132,7 +139,7 @@ const fetchParts = (
   round: Round,
   parts: ReadonlyArray<Part>,
 ): Effect.Effect<ReadonlyArray<View | undefined>, Failure> => {
-  if (parts.length === 1 && !round.resumable) return Eager.map(fetchPart(round, parts[0]!), (view) => [view])
+  if (parts.length === 1 && !round.resumable) return Effect.map(fetchPart(round, parts[0]!), (view) => [view])
   const concurrency = Math.min(parts.length, round.client.job.options.requests ?? 16) || 1
   return Effect.flatMap(
     Effect.forEach(parts, (part) => Effect.either(resumePart(round, part)), { concurrency }),
@@ -152,28 +159,25 @@ export const downloadAll = (
   { client, folder, memory }: Downloader,
   visit: Visit,
   progress: Progress,
-): Effect.Effect<ReadonlyArray<string>, Failure> => {
-  const { downloads } = client.job
-  const taken = new Map<string, number>()
-  progress.renewable = false
+): Effect.Effect<ReadonlyArray<string>, Failure> =>
+  Effect.gen(function* () {
+    const { downloads } = client.job
+    const taken = new Map<string, number>()
+    const files: Array<string> = []
+    progress.renewable = false
 
-  const from = (index: number, files: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>, Failure> => {
-    const download = downloads[index]
-    if (download === undefined) return Effect.succeed(files)
-    return Eager.flatMap(partsOf({ client, folder, memory }, download, visit, taken), (parts) => {
+    for (const download of downloads) {
+      const parts = yield* partsOf({ client, folder, memory }, download, visit, taken)
       // With one file there is nothing to skip, and a capture has to see its reply again.
       const resumable = (downloads.length > 1 || parts.length > 1) && download.request.capture.length === 0
       const count = Pages.allowance(client)
       const round = { client, folder, memory, download, visit, progress, count, resumable, halt: undefined }
-      return Effect.flatMap(fetchParts(round, parts), (views) => {
-        if (download.to !== undefined) return from(index + 1, [...files, ...parts.map(({ name }) => name!)])
+      const views = yield* fetchParts(round, parts)
+      if (download.to !== undefined) for (const { name } of parts) files.push(name!)
+      else {
         const latest = attempt(() => (download.each ? gathered(views as ReadonlyArray<View>, visit.view!) : views[0]))
-        return Eager.flatMap(client.reading("download", visit.view!, latest), (view) => {
-          visit.view = view
-          return from(index + 1, files)
-        })
-      })
-    })
-  }
-  return from(0, [])
-}
+        visit.view = yield* client.reading("download", visit.view!, latest)
+      }
+    }
+    return files
+  })

@@ -1,7 +1,6 @@
 /** From a finished job to its item's result: the final fetch, `download`, `result`, `transform` and `follow`. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import * as Eager from "../../../base/Eager.js"
 import type { Script } from "../../../services/Sandbox.js"
 import { failureOfResource } from "../../http/Conventions.js"
 import { field } from "../../http/View.js"
@@ -30,6 +29,11 @@ export interface Output {
 /** How often in a row a new poll may give a new link that is refused too. */
 const mostRenewals = 3
 
+const itemsOf = (followers: unknown): ReadonlyArray<Item> =>
+  Expression.toList(followers === false ? undefined : followers).map((one) =>
+    Predicate.isRecord(one) ? one : { value: one },
+  )
+
 export interface Finisher extends Downloader {
   readonly transform: Script | undefined
   /** Polls again, for new links. */
@@ -51,23 +55,19 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   }
 
   const fetchResource = ({ at, visit }: Finished): Effect.Effect<void, Failure> =>
-    at === "reply" || at === "inline"
-      ? Effect.void
-      : Eager.flatMap(
-          at === "submitted" ? client.send(atSubmitted(job, get), visit) : client.send(get, visit, { link: at.url }),
-          (view) => {
-            visit.view = view
-            return Eager.flatMap(
-              client.reading(
-                "download",
-                view,
-                attempt(() => failureOfResource(view)),
-              ),
-              (reason) =>
-                reason === undefined ? Effect.void : client.refuse("download", client.secrets.excerpt(reason, 1000)),
-            )
-          },
-        )
+    Effect.gen(function* () {
+      if (at === "reply" || at === "inline") return
+      const view = yield* at === "submitted"
+        ? client.send(atSubmitted(job, get), visit)
+        : client.send(get, visit, { link: at.url })
+      visit.view = view
+      const reason = yield* client.reading(
+        "download",
+        view,
+        attempt(() => failureOfResource(view)),
+      )
+      if (reason !== undefined) yield* client.refuse("download", client.secrets.excerpt(reason, 1000))
+    })
 
   const fetchFiles = (
     finished: Finished,
@@ -76,7 +76,7 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   ): Effect.Effect<ReadonlyArray<string>, Failure> => {
     const before = progress.saved.size
     const { polled, visit } = finished
-    return Eager.flatMap(fetchResource(finished), () => downloadAll(finisher, visit, progress)).pipe(
+    return Effect.flatMap(fetchResource(finished), () => downloadAll(finisher, visit, progress)).pipe(
       Effect.catchAll((error) =>
         Effect.gen(function* () {
           const fruitless = progress.saved.size > before ? 0 : renewals + 1
@@ -118,30 +118,18 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
       ),
     )
 
-  const output = (visit: Visit, result: unknown, names: ReadonlyArray<string>): Effect.Effect<Output, Failure> => {
-    const files = names.length === 0 ? undefined : names.map((name) => `files/${name}`)
-    if (job.follow === undefined) return Effect.succeed({ result, files })
-    return Eager.map(
-      client.reading("follow", visit.view!, Expression.evaluate(job.follow, visit.scope(visit.view, { result }))),
-      (value) => ({
-        result,
-        files,
-        [further]: Expression.toList(value === false ? undefined : value).map((one) =>
-          Predicate.isRecord(one) ? one : { value: one },
-        ),
-      }),
-    )
-  }
-
-  return (finished) => {
-    const { visit } = finished
-    const fetched =
-      job.downloads.length === 0 ? Effect.as(fetchResource(finished), []) : fetchFiles(finished, new Progress(), 0)
-    return Eager.flatMap(fetched, (files) =>
-      Eager.flatMap(
-        transform ? Eager.flatMap(resultOf(finished), (result) => transformed(result, visit)) : resultOf(finished),
-        (result) => output(visit, result, files),
-      ),
-    )
-  }
+  return (finished) =>
+    Effect.gen(function* () {
+      const { visit } = finished
+      const names = yield* job.downloads.length === 0
+        ? Effect.as(fetchResource(finished), [])
+        : fetchFiles(finished, new Progress(), 0)
+      const files = names.length === 0 ? undefined : names.map((name) => `files/${name}`)
+      const raw = yield* resultOf(finished)
+      const result = transform ? yield* transformed(raw, visit) : raw
+      if (job.follow === undefined) return { result, files }
+      const scope = visit.scope(visit.view, { result })
+      const followers = yield* client.reading("follow", visit.view!, Expression.evaluate(job.follow, scope))
+      return { result, files, [further]: itemsOf(followers) }
+    })
 }

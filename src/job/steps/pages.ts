@@ -4,57 +4,20 @@ import * as Effect from "effect/Effect"
 import type { Folder } from "../../../services/Folder.js"
 import { View } from "../../http/View.js"
 import type { Download } from "../file/steps.js"
-import * as Expression from "../language/Expression.js"
-import * as Template from "../language/Template.js"
+import type * as Expression from "../language/Expression.js"
 import { attempt } from "../language/Unworkable.js"
-import type { Client, Failure, Terms } from "../request/Client.js"
-import { holesOf } from "../request/Request.js"
-import * as Url from "../request/url.js"
+import type { Client, Failure, Sending } from "../request/Client.js"
+import { eachPage } from "../request/paging.js"
 import type { Visit } from "../request/Visit.js"
 
-const mostPages = 100_000
 const largestRead = 32 * 1024 * 1024
 
 export interface Fetch {
   readonly client: Client
   readonly download: Download
   readonly visit: Visit
-  readonly terms: Terms
+  readonly sending: Sending
 }
-
-/** Calls `take` with each page, and gives the last. `take` may give the page back with its text. */
-const eachPage = (
-  { client, download, terms, visit }: Fetch,
-  take: (page: View) => Effect.Effect<View, Failure>,
-): Effect.Effect<View, Failure> =>
-  Effect.gen(function* () {
-    const { next, request } = download
-    // The next page's URL is whole, so the first one's is not part of it.
-    const written = [...Template.holesOf(request.url), ...holesOf(request.query)]
-    const later = { ...request, query: [], holes: request.holes.filter((hole) => !written.includes(hole)) }
-    const seen = new Set<string>()
-    for (let link: string | undefined; ;) {
-      const page: View = yield* Effect.flatMap(
-        link === undefined
-          ? client.send(request, visit, terms)
-          : client.send(later, visit, { ...terms, link, onBuilt: undefined }),
-        take,
-      )
-      const value =
-        next && (yield* client.reading("download", page, Expression.evaluate(next, visit.scope(page, terms.local))))
-      const [target = ""] = Expression.toList(value === false ? undefined : value).map(Template.toText)
-      if (target === "") return page
-      seen.add(link ?? page.reply.url).add(page.reply.url)
-      link = (yield* client.reading(
-        "download",
-        page,
-        attempt(() => Url.resolve(target, page.reply.url)),
-      )).href.replace(/#.*/, "")
-      if (seen.has(link)) return yield* client.refuse("download", `the pages form a loop: next leads back to ${link}`)
-      if (seen.size >= mostPages)
-        return yield* client.refuse("download", `there are more pages than the limit of ${mostPages}`)
-    }
-  })
 
 const withText = ({ reply }: View, text: string): View => new View({ ...reply, text })
 
@@ -80,11 +43,12 @@ export const allowance = (client: Client): ((page: View) => Effect.Effect<View, 
 }
 
 export const read = (fetch: Fetch, count: ReturnType<typeof allowance>): Effect.Effect<View, Failure> => {
-  const { client, download, terms, visit } = fetch
-  if (download.next === undefined) return Effect.flatMap(client.send(download.request, visit, terms), count)
+  const { client, download, sending, visit } = fetch
+  if ((download.next ?? download.cursor) === undefined)
+    return Effect.flatMap(client.send(download.request, visit, sending), count)
   const pages: Array<View> = []
   return Effect.flatMap(
-    eachPage(fetch, (page) => Effect.tap(count(page), () => pages.push(page))),
+    eachPage(client, download, visit, sending, (page) => Effect.tap(count(page), () => pages.push(page))),
     (last) =>
       client.reading(
         "download",
@@ -99,16 +63,17 @@ const readsText = ({ names, variables }: Expression.Expression): boolean =>
 
 /** Gives the last reply, with its text only if `next` or a capture reads that. */
 export const save = (fetch: Fetch, folder: Context.Tag.Service<Folder>, name: string): Effect.Effect<View, Failure> => {
-  const { client, download, terms, visit } = fetch
-  const { dropHeader, next, request } = download
+  const { client, download, sending, visit } = fetch
+  const { dropHeader, request } = download
+  const next = download.next ?? download.cursor
   const { scratch } = folder
   const needsText = [next, ...request.capture.map(([, value]) => value)].some((one) => one && readsText(one))
   if (next === undefined && !needsText)
-    return client.send(request, visit, { ...terms, save: { path: folder.pathOf(name), scratch } })
+    return client.send(request, visit, { ...sending, save: { path: folder.pathOf(name), scratch } })
 
   return Effect.gen(function* () {
     const pages = yield* folder.pages(name)
-    const last = yield* eachPage({ ...fetch, terms: { ...terms, save: { path: pages.page, scratch } } }, (page) =>
+    const last = yield* eachPage(client, download, visit, { ...sending, save: { path: pages.page, scratch } }, (page) =>
       Effect.gen(function* () {
         // Bytes are joined exactly, unless that would run two records together.
         const lines =

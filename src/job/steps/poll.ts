@@ -1,6 +1,5 @@
 /** `poll`: the job file's rules first, and the conventions where it has no `done`. */
 import * as Effect from "effect/Effect"
-import * as Eager from "../../../base/Eager.js"
 import * as Conventions from "../../http/Conventions.js"
 import type { View } from "../../http/View.js"
 import * as Operation from "../../engine/Operation.js"
@@ -8,11 +7,11 @@ import type { Poll } from "../file/steps.js"
 import type { Job } from "../Job.js"
 import * as Template from "../language/Template.js"
 import { attempt, type Unworkable, unworkable } from "../language/Unworkable.js"
-import type { Client, Failure, Terms } from "../request/Client.js"
+import type { Client, Failure, Sending } from "../request/Client.js"
 import { holesOf, type Request } from "../request/Request.js"
+import { firstMatch, isNotJson, leniently, pageFor } from "../request/rules.js"
 import type { Handle, Visit } from "../request/Visit.js"
 import { type Captures, captures, complete, type Memory } from "./remember.js"
-import { firstMatch, leniently, messageOf, quote } from "./rules.js"
 
 export interface Finished {
   /** Its latest reply is the one that said so. */
@@ -38,6 +37,7 @@ export const poll = (
   const { request } = section
   const resource = atSubmitted(client.job, request)
   const rules = [
+    ["again", section.again],
     ["failed", section.failed],
     ["done", section.done],
     ["pending", section.pending],
@@ -46,89 +46,84 @@ export const poll = (
 
   const sources = rules.flatMap(([, rule]) => (rule ? `\`${rule.source}\`` : [])).join(", ")
 
-  const pending = (visit: Visit, view: View, unexpected: boolean): Effect.Effect<Status, Unworkable> =>
-    Eager.map(memory.hold(visit, view), () =>
-      Operation.pending({
-        handle: visit.save(),
-        notBefore: view.reply.retryAfter,
-        unexpected,
-        describe: () => (unexpected ? `${quote(client, view)} matches no rule (${sources})` : quote(client, view)),
-      }),
-    )
-
-  const done = (visit: Visit, at: Conventions.Whereabouts): Effect.Effect<Status, Unworkable> =>
-    Eager.map(complete(request, visit.captured), () => Operation.done({ visit, at, polled: true }))
-
   // A page in the place of JSON, as from a proxy's login, would otherwise be pending until the deadline.
-  const readsOnlyJson = rules.every(
-    ([, rule]) =>
-      !rule?.readsReply ||
-      (rule.variables.every((name) => name !== "css" && name !== "header" && name !== "link") &&
-        !rule.names.includes("text") &&
-        !rule.names.includes("status")),
-  )
-  const isStrange = (view: View): boolean =>
-    readsOnlyJson && view.reply.status !== 202 && view.body === undefined && !view.isBlank
+  const byRules = pageFor(rules.map(([, rule]) => rule))
+  const isPage = ({ trail }: Visit, view: View): boolean =>
+    section.done !== undefined || trail === undefined
+      ? byRules?.(view) === true
+      : trail.by !== "location" && isNotJson(view)
 
-  const conclude = (visit: Visit, view: View, rule: Rule): Effect.Effect<Status, Unworkable> => {
-    if (rule === "failed")
-      return Eager.map(messageOf(client, section.error, visit.scope(), "the job failed"), Operation.failed)
-    if (rule === "done") return done(visit, "reply")
+  /** What a reply says of the job. It throws if the reply cannot be read. */
+  const read = (
+    visit: Visit,
+    view: View,
+    rule: Rule,
+  ): Conventions.Reading | { readonly _tag: "Waiting"; readonly unexpected: boolean } => {
     const { trail } = visit
-    if (rule === "pending" || section.done !== undefined || trail === undefined) {
-      if (trail) visit.trail = Conventions.moved(trail, view)
-      return Eager.flatMap(
-        attempt(() => rule === undefined && (section.pending !== undefined || isStrange(view))),
-        (unexpected) => pending(visit, view, unexpected),
-      )
-    }
-    return Eager.flatMap(
-      attempt(() => Conventions.afterPoll(trail, view)),
-      (reading) => {
-        switch (reading._tag) {
-          case "Pending":
-            visit.trail = reading.trail
-            return pending(visit, view, false)
-          case "Done":
-            return done(visit, reading.at)
-          case "Failed":
-            if (section.error) return conclude(visit, view, "failed")
-            return Effect.succeed(Operation.failed(client.secrets.excerpt(reading.reason, 1000)))
-          case "Unreadable":
-            return unworkable(`the status document ${reading.reason}`)
-        }
-      },
-    )
+    if (rule === "done") return { _tag: "Done", at: "reply" }
+    if (rule !== "pending" && section.done === undefined && trail !== undefined)
+      return Conventions.afterPoll(trail, view)
+    return { _tag: "Waiting", unexpected: rule === undefined && (section.pending !== undefined || isPage(visit, view)) }
   }
 
+  const conclude = (visit: Visit, view: View, rule: Rule): Effect.Effect<Status, Unworkable> =>
+    Effect.gen(function* () {
+      const words = (otherwise: string): Effect.Effect<string> => client.words(section.error, visit.scope(), otherwise)
+      if (rule === "again") return Operation.again(yield* words("the job ended without doing the work"))
+      if (rule === "failed") return Operation.failed(yield* words("the job failed"))
+
+      const reading = yield* attempt(() => read(visit, view, rule))
+      switch (reading._tag) {
+        case "Unreadable":
+          return yield* unworkable(`the status document ${reading.reason}`)
+        case "Failed":
+          return Operation.failed(
+            section.error ? yield* words("the job failed") : client.secrets.excerpt(reading.reason, 1000),
+          )
+        case "Done":
+          yield* complete(request, visit.captured)
+          return Operation.done({ visit, at: reading.at, polled: true })
+        case "Pending":
+        case "Waiting": {
+          const unexpected = reading._tag === "Waiting" && reading.unexpected
+          visit.trail = reading._tag === "Pending" ? reading.trail : visit.trail && Conventions.moved(visit.trail, view)
+          yield* memory.hold(visit, view)
+          return Operation.pending({
+            handle: visit.save(),
+            notBefore: view.reply.retryAfter,
+            unexpected,
+            describe: () => client.quote(view) + (unexpected ? ` matches no rule (${sources})` : ""),
+          })
+        }
+      }
+    })
+
   return (visit) =>
-    Effect.suspend(() => {
+    Effect.gen(function* () {
       const { trail } = visit
       let found: Captures = {}
       let rule: Rule
-      const inspect: Terms["inspect"] = (view) => {
-        const read = Eager.flatMap(captures(request, visit, view), (captured) =>
-          firstMatch(rules, visit.scope(view, (found = captured))),
+      const inspect: Sending["inspect"] = (view) =>
+        Effect.gen(function* () {
+          found = yield* captures(request, visit, view)
+          return yield* firstMatch(rules, visit.scope(view, found))
+        }).pipe(
+          (matching) => client.reading("poll", view, leniently(view, matching)),
+          Effect.map((matched) => {
+            rule = matched
+            return rule || (trail && view.reply.status === 404 && Conventions.endsWith404(trail)) ? "accept" : undefined
+          }),
         )
-        return Eager.map(client.reading("poll", view, leniently(view, read)), (matched) => {
-          rule = matched
-          return rule || (trail && view.reply.status === 404 && Conventions.endsWith404(trail)) ? "accept" : undefined
-        })
-      }
       const conventional = request.url.length === 0
-      const sent = client.send(conventional && trail?.url === undefined ? resource : request, visit, {
+      const view = yield* client.send(conventional && trail?.url === undefined ? resource : request, visit, {
         inspect,
+        isPage: (view) => isPage(visit, view),
         link: conventional ? trail?.url : undefined,
       })
-      return Eager.flatMap(sent, (view) => {
-        memory.keep(visit, view, found)
-        visit.view = view
-        return Eager.flatMap(client.reading("poll", view, conclude(visit, view, rule)), (status) =>
-          Eager.map(
-            client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`)),
-            () => status,
-          ),
-        )
-      })
+      memory.keep(visit, view, found)
+      visit.view = view
+      const status = yield* client.reading("poll", view, conclude(visit, view, rule))
+      yield* client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`))
+      return status
     })
 }

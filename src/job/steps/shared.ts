@@ -1,17 +1,16 @@
 /** `shared`: values that are fetched once for all items, and refreshed behind them. */
 import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import * as Eager from "../../../base/Eager.js"
-import { Budget } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
-import { onLane } from "../../../services/Lane.js"
 import { type Cache, SwrCache } from "../../../services/SwrCache.js"
 import type { View } from "../../http/View.js"
 import { digest } from "../../text/digest.js"
 import { StepFailed } from "../../engine/Operation.js"
 import * as Settings from "../../engine/Settings.js"
+import * as Terms from "../../request/Terms.js"
 import * as Json from "../../text/Json.js"
 import type { Shared } from "../file/shared.js"
 import type { Job } from "../Job.js"
@@ -19,7 +18,7 @@ import * as Expression from "../language/Expression.js"
 import { attempt, unworkable } from "../language/Unworkable.js"
 import type { Client, Failure, SharedValues } from "../request/Client.js"
 import { type Setting, Visit } from "../request/Visit.js"
-import { durationOf } from "./rules.js"
+import { durationOf, pageFor } from "../request/rules.js"
 
 interface Fetched {
   readonly value: unknown
@@ -42,7 +41,7 @@ const fetch = (
 ): Effect.Effect<Fetched, Failure> =>
   Effect.gen(function* () {
     const visit = yield* Visit.open(setting)
-    const view = yield* client.send(request, visit)
+    const view = yield* client.send(request, visit, { isPage: pageFor([value]) })
     const scope = visit.scope(view)
     const read = Effect.all({
       value: Effect.filterOrFail(
@@ -84,16 +83,27 @@ export const sharedValues = (
   batch: string,
   setting: Setting,
   client: () => Client,
-): Effect.Effect<SharedValues, StoreError, Budget | SwrCache | Scope.Scope> =>
+): Effect.Effect<SharedValues, StoreError, SwrCache | Scope.Scope> =>
   Effect.gen(function* () {
     if (job.shared.length === 0) return none
     const clock = yield* Effect.clock
-    const { deadline, limits, retry } = yield* Effect.orDie(Settings.check(job.options))
-    const meter = yield* Effect.flatMap(Budget, (budget) => budget.open(batch, limits))
-    const lane = { meter, retry, kind: "shared", leaving: Effect.void, refused: Effect.void } as const
+    const { deadline } = yield* Effect.orDie(Settings.check(job.options))
     const key = keyOf(job)
-    const caches = new Map<string, Cache<Fetched, Failure>>()
+    const caches = new Map<string, Cache<Fetched, Failure | Terms.Postponed>>()
     let sending = 0
+
+    // A lookup runs in the cache's fiber, on the terms of the step that last asked. Each step that waits for it is postponed with it.
+    let asker: Terms.Terms | undefined
+    const onBehalf = <A>(lookup: Effect.Effect<A, Failure>): Effect.Effect<A, Failure | Terms.Postponed> => {
+      if (asker === undefined) return lookup
+      const { health, isStopping, meter, retry, work } = asker
+      const until = clock.unsafeCurrentTimeMillis() + deadline
+      const own = work && new Terms.Work(work.key, work.mayPostpone)
+      return Effect.catchAllDefect(
+        Terms.within({ health, isStopping, meter, retry, step: "shared", until, work: own }, lookup),
+        (defect) => (defect instanceof Terms.Postponed ? Effect.fail(defect) : Effect.die(defect)),
+      )
+    }
 
     // The cache tells a rejected value from its successor by identity, so each set is remembered as it was given.
     let current: Visit["shared"] = nothing
@@ -107,11 +117,8 @@ export const sharedValues = (
       const { name } = shared
       const made = (yield* SwrCache).make({
         name: `${batch}/shared.${name}`,
-        lookup: () =>
-          onLane({ ...lane, until: clock.unsafeCurrentTimeMillis() + deadline }, fetch(client(), setting, shared)).pipe(
-            Effect.tap((fetched) => adopt(name, fetched)),
-          ),
         timeout: Infinity,
+        lookup: () => Effect.tap(onBehalf(fetch(client(), setting, shared)), (fetched) => adopt(name, fetched)),
         ttl: ({ ttl }) => ttl ?? Infinity,
         stale: shared.stale,
         schema: shared.keep ? Kept : undefined,
@@ -130,14 +137,14 @@ export const sharedValues = (
     return {
       current: () => current,
       during: (effect) =>
-        Eager.bracket(
-          () => sending++,
+        Effect.acquireUseRelease(
+          Effect.sync(() => sending++),
           () => effect,
-          () => sending--,
+          () => Effect.sync(() => sending--),
         ),
       ensure: (request, rejected) => {
         const names = job.shared.find((shared) => shared.request === request)?.needs ?? [...caches.keys()]
-        const ensure = (name: string): Effect.Effect<void, Failure> => {
+        const ensure = (name: string): Effect.Effect<void, Failure | Terms.Postponed> => {
           const before =
             request.holes.some((hole) => hole.names.includes(name)) && rejected && sources.get(rejected)?.[name]
           const cache = caches.get(name)!
@@ -146,7 +153,13 @@ export const sharedValues = (
             if (!Object.hasOwn(current, name)) adopt(name, fetched)
           })
         }
-        return Effect.forEach(names, ensure, { concurrency: names.length || 1, discard: true })
+        return FiberRef.getWith(Terms.current, (terms) => {
+          if (terms?.step !== "shared") asker = terms
+          return Effect.catchAll(
+            Effect.forEach(names, ensure, { concurrency: names.length || 1, discard: true }),
+            (error) => (error instanceof Terms.Postponed ? Effect.die(error) : Effect.fail(error)),
+          )
+        })
       },
     }
   })
