@@ -6,10 +6,21 @@ import tseslint from "typescript-eslint"
 const floor = ["services", "patterns", "base"]
 const ground = ["src/request", ...floor]
 const mayImport = {
-  "src/cli": ["src/simulation", "src/job", "src/items", "src/http", "src/engine", "src/text", "layers", ...ground],
+  "src/cli": [
+    "src/runner",
+    "src/simulation",
+    "src/job",
+    "src/items",
+    "src/http",
+    "src/engine",
+    "src/text",
+    "layers",
+    ...ground,
+  ],
   "src/testing": ["src/simulation", "src/http", "src/engine", "src/text", "layers", ...ground],
   "src/simulation": ["src/engine", "src/text", "layers", ...ground],
   "src/job": ["src/http", "src/engine", "src/text", ...ground],
+  "src/runner": ["src/job", "src/items", "src/engine", "src/text", "layers", ...ground],
   "src/items": ["src/text", "services", "base"],
   "src/http": ["src/engine", "src/text", ...ground],
   "src/engine": ["src/text", ...ground],

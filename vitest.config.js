@@ -12,6 +12,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^bide$/, replacement: source("src/index.ts") },
+      { find: /^bide\/job$/, replacement: source("src/runner/index.ts") },
       { find: /^bide\/testing$/, replacement: source("src/testing/index.ts") },
       { find: /^bide\/(patterns|layers)$/, replacement: source("$1/index.ts") },
     ],

@@ -50,15 +50,25 @@ const identify = (out: string): Effect.Effect<string, StoreError> =>
     return Fs.readFile(path, "utf8")
   })
 
-export const layer = (options: Options): Layer.Layer<Folder, StoreError, Ledger> =>
+export interface Use {
+  /** Whether anything will be saved. If not, no folder is made. */
+  readonly used: boolean
+  /** Whether a store of one process has no other batch. */
+  readonly alone: boolean
+}
+
+export const layer = (options: Options & Use): Layer.Layer<Folder, StoreError, Ledger> =>
   Layer.scoped(
     Folder,
     Effect.gen(function* () {
-      const { batch, out } = options
+      const { alone, batch, out, used } = options
       const ledger = yield* Ledger
       const { notes } = yield* ledger.open(batch)
-      // The batches of a shared store may share a folder too.
-      const neighbours = ledger.shared ? (yield* ledger.open(`\u0001folder ${yield* identify(out)}`)).notes : undefined
+      // The batches of a store may share a folder too.
+      const neighbours =
+        used && (ledger.shared || !alone)
+          ? (yield* ledger.open(`\u0001folder ${yield* identify(out)}`)).notes
+          : undefined
       const scratch = scratchOf(options)
       const pathOf = (name: string): string => Path.join(out, "files", name)
 

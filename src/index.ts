@@ -2,7 +2,6 @@ import "../base/install-effect@3-to-use-bide.js"
 
 export * as Batch from "./engine/Batch.js"
 export * as Http from "./http/Http.js"
-export * as Items from "./items/Items.js"
 export * as Operation from "./engine/Operation.js"
 
 export { Budget, PausedTooLong } from "../services/Budget.js"

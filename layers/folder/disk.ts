@@ -7,20 +7,19 @@ import { StoreError } from "../../services/Database.js"
 
 const codeOf = (error: unknown): string => (Predicate.hasProperty(error, "code") ? String(error.code) : "")
 
+export const unwritable = (path: string, cause: unknown): StoreError => {
+  const full = /ENOSPC|EDQUOT|EFBIG/.test(codeOf(cause))
+  const advice = full ? " Free some disk space and try again: nothing recorded is lost." : ""
+  return new StoreError({
+    reason: full ? "Full" : "Failed",
+    message: `${path} cannot be written (${(cause as Error).message}).${advice}`,
+    cause,
+  })
+}
+
 /** Work on the file at `path`, with its failure explained. */
 export const onDisk = <A>(path: string, work: () => Promise<A>): Effect.Effect<A, StoreError> =>
-  Effect.tryPromise({
-    try: work,
-    catch: (cause) => {
-      const full = /ENOSPC|EDQUOT|EFBIG/.test(codeOf(cause))
-      const advice = full ? " Free some disk space and try again: nothing recorded is lost." : ""
-      return new StoreError({
-        reason: full ? "Full" : "Failed",
-        message: `${path} cannot be written (${(cause as Error).message}).${advice}`,
-        cause,
-      })
-    },
-  })
+  Effect.tryPromise({ try: work, catch: (cause) => unwritable(path, cause) })
 
 const passOver =
   (codes: RegExp) =>

@@ -1,4 +1,5 @@
 /** Runs a command as the process: its signals, its last words and its exit code. */
+import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -56,7 +57,7 @@ export const execute = (invocation: Invocation): Effect.Effect<number> => {
     // A stream runs in a fiber of its own, whose every failure Effect would log under --verbose, handled or not.
     Effect.withUnhandledErrorLogLevel(Option.none()),
     Logger.withMinimumLogLevel(flags.verbose ? LogLevel.Debug : flags.quiet ? LogLevel.Warning : LogLevel.Info),
-    Effect.provide(Logger.replace(Logger.defaultLogger, Terminal.logger)),
+    Effect.provide([Logger.replace(Logger.defaultLogger, Terminal.logger), NodeFileSystem.layer]),
   )
 }
 

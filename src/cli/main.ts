@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs"
 import { printable } from "../text/Words.js"
-import { packageFile } from "./packageFile.js"
+import { packageFile } from "../runner/packageFile.js"
 import { parse } from "./parse.js"
 
 // A reader that has gone, as with `| head`, is no reason to stop.

@@ -9,11 +9,10 @@ import * as Folder from "./Folder.js"
 import * as Format from "./Format.js"
 import * as JsonItems from "./json/JsonItems.js"
 import * as List from "./List.js"
-import type { Options, Source } from "./Source.js"
+import type { Options, Row, Source } from "./Source.js"
 import * as Table from "./table/Table.js"
 import * as Text from "./Text.js"
 
-export { InputError, type Place } from "../text/InputError.js"
 export type { Findings, Layout, Options, Row, Source, Wanted } from "./Source.js"
 
 const readers: Record<Format.TextFormat, (text: Text.Text, options: Options) => Effect.Effect<Source, InputError>> = {
@@ -63,6 +62,10 @@ export const open = (path: string, options: Options = {}): Effect.Effect<Source,
     const legacy = read(file, { ...options, legacy: true, header: undefined, quote: undefined })
     return { ...(yield* read(file, options)), legacyRows: Stream.unwrap(Effect.map(legacy, ({ rows }) => rows)) }
   })
+
+/** The items of a file, which is open for as long as the stream runs. `open` also tells their lines, and what it guessed. */
+export const stream = (path: string, options?: Options): Stream.Stream<Row["item"], InputError> =>
+  Stream.unwrapScoped(Effect.map(open(path, options), ({ rows }) => Stream.map(rows, ({ item }) => item)))
 
 /**
  * The bytes of an .xlsx workbook with these rows under a frozen header. Texts stay texts, and objects become JSON. Past

@@ -1,10 +1,8 @@
 /** A job file, read and checked. */
 import * as Effect from "effect/Effect"
-import type * as Batch from "../engine/Batch.js"
 import { InputError, type Place } from "../text/InputError.js"
-import * as TextFile from "../text/TextFile.js"
 import * as Words from "../text/Words.js"
-import { type Column, Compiler, type Env } from "./file/Compiler.js"
+import { Compiler, type Env } from "./file/Compiler.js"
 import { decode } from "./file/decode.js"
 import * as Document from "./file/Document.js"
 import { optionsOf } from "./file/options.js"
@@ -12,17 +10,12 @@ import { type Origins, originsOf } from "./file/origins.js"
 import { compile, type Steps } from "./file/steps.js"
 import * as Expression from "./language/Expression.js"
 import { functionsFor } from "./language/functions.js"
+import type { Outline } from "./Outline.js"
 import { digest } from "../text/digest.js"
 import * as Path from "node:path"
 
-export interface Job extends Steps, Origins {
-  readonly path: string
-  /** The batch's name in a shared store. */
-  readonly name: string
+export interface Job extends Outline, Steps, Origins {
   readonly env: Env
-  readonly options: Batch.Options
-  /** The columns that it reads from its items. */
-  readonly columns: ReadonlyArray<Column>
   /** Whether it also takes an item as a whole, and so reads every column. */
   readonly readsWholeItem: boolean
   /** The functions that it calls, without their `$`. */
@@ -31,9 +24,6 @@ export interface Job extends Steps, Origins {
   readonly digests: Readonly<Record<string, string>>
   readonly placeOf: (path: Document.Path) => Place
 }
-
-/** Parsing YAML takes hundreds of times a file's size in memory. */
-const largest = 512 * 1024
 
 const checkFunction = ([name, place]: readonly [string, Place]): Effect.Effect<void, InputError> => {
   const ours = Object.keys(functionsFor({ names: [] })).map((name) => `$${name}`)
@@ -71,6 +61,3 @@ export const fromText = (path: string, text: string, env: Env): Effect.Effect<Jo
       placeOf: document.placeOf,
     }
   }).pipe(Effect.catchAllDefect((thrown) => (thrown instanceof InputError ? thrown : Effect.die(thrown))))
-
-export const load = (path: string, env: Env): Effect.Effect<Job, InputError> =>
-  Effect.flatMap(TextFile.read(path, { what: "job file", maxBytes: largest }), (text) => fromText(path, text, env))

@@ -1,4 +1,5 @@
 /** Files of `NAME=value` lines. They hold secrets, so no message quotes any part of one. */
+import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { InputError } from "./InputError.js"
@@ -55,5 +56,5 @@ const parse = (text: string, file: string): Either.Either<Record<string, string>
 }
 
 /** The variables that a file sets. The last of two settings wins, and `$NAME` is not expanded. */
-export const read = (path: string): Effect.Effect<Record<string, string>, InputError> =>
+export const read = (path: string): Effect.Effect<Record<string, string>, InputError, FileSystem> =>
   Effect.flatMap(TextFile.read(path, { what: "env file", maxBytes: 2 ** 20 }), (text) => parse(text, path))

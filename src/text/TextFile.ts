@@ -1,4 +1,5 @@
 /** Small text files that people write, such as job files. */
+import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
@@ -35,17 +36,31 @@ const size = (bytes: number): string => {
   return bytes >= mega ? `${+(bytes / mega).toFixed(1)} MB` : `${+(bytes / kilo).toFixed(1)} KB`
 }
 
-/** The text of a file or pipe in UTF-8, UTF-16 or Windows-1252, with no byte-order mark and line feeds as line ends. */
-export const read = (path: string, { maxBytes, what }: Options): Effect.Effect<string, InputError> =>
+/** Nothing if there are too many. `FileSystem` streams by position, so it cannot take just the start of a pipe. */
+const bytesOf = (
+  path: string,
+  maxBytes: number,
+): Effect.Effect<Uint8Array | undefined, { readonly cause?: unknown }, FileSystem> =>
   Effect.gen(function* () {
-    const bytes = yield* Effect.tryPromise({
-      try: (signal) => buffer(createReadStream(path, { end: maxBytes, signal })),
-      catch: (cause) => unreadable(path, what, cause),
-    })
-    if (bytes.length > maxBytes) {
+    const fs = yield* FileSystem
+    const { size, type } = yield* fs.stat(path)
+    if (type === "File") return size > maxBytes ? undefined : yield* fs.readFile(path)
+    return yield* Effect.tryPromise((signal) => buffer(createReadStream(path, { end: maxBytes, signal })))
+  })
+
+/** The text of a file or pipe in UTF-8, UTF-16 or Windows-1252, with no byte-order mark and line feeds as line ends. */
+export const read = (path: string, { maxBytes, what }: Options): Effect.Effect<string, InputError, FileSystem> =>
+  Effect.gen(function* () {
+    const bytes = yield* Effect.mapError(bytesOf(path, maxBytes), (error) =>
+      unreadable(path, what, error.cause ?? error),
+    )
+    if (bytes === undefined || bytes.length > maxBytes) {
       const problem = `the ${what} is larger than the limit of ${size(maxBytes)}`
       return yield* new InputError({ place: { file: path }, problem })
     }
-    const { text } = yield* Encoding.decode(Stream.make(bytes), { file: path, advice: `Save the ${what} as UTF-8.` })
+    const { text } = yield* Encoding.decode(Stream.make(Buffer.from(bytes)), {
+      file: path,
+      advice: `Save the ${what} as UTF-8.`,
+    })
     return yield* Stream.mkString(text)
   })

@@ -58,13 +58,16 @@ it("is bundled without a driver if only the store in memory is used", async () =
   expect([...parts].filter((part) => /bullmq|pg|libsql/.test(part))).toEqual([])
 })
 
-it.each(["bide", "bide/patterns", "bide/layers", "bide/testing"])("%s says which Effect to install", async (entry) => {
-  const app = workspace({
-    "node_modules/effect/package.json": { version: "4.0.0", type: "module", exports: { "./*": "./dist/*.js" } },
-    "node_modules/effect/dist/Effect.js": "",
-  })
-  for (const name of ["package.json", "dist"])
-    fs.cpSync(`${root}/${name}`, app.at(`node_modules/bide/${name}`), { recursive: true })
-  const { stderr } = await app.launch(process.execPath, ["--input-type=module", "--eval", `import "${entry}"`]).ended
-  expect(stderr).toContain("install-effect@3-to-use-bide")
-})
+it.each(["bide", "bide/job", "bide/patterns", "bide/layers", "bide/testing"])(
+  "%s says which Effect to install",
+  async (entry) => {
+    const app = workspace({
+      "node_modules/effect/package.json": { version: "4.0.0", type: "module", exports: { "./*": "./dist/*.js" } },
+      "node_modules/effect/dist/Effect.js": "",
+    })
+    for (const name of ["package.json", "dist"])
+      fs.cpSync(`${root}/${name}`, app.at(`node_modules/bide/${name}`), { recursive: true })
+    const { stderr } = await app.launch(process.execPath, ["--input-type=module", "--eval", `import "${entry}"`]).ended
+    expect(stderr).toContain("install-effect@3-to-use-bide")
+  },
+)

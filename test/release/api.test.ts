@@ -9,7 +9,7 @@ import { root } from "../support/cli.js"
 import { fieldsOf, schema } from "../support/schema.js"
 
 const { exports } = JSON.parse(fs.readFileSync(path.join(root, "package.json"), "utf8"))
-const entries = ["bide", "bide/patterns", "bide/layers", "bide/testing"]
+const entries = ["bide", "bide/job", "bide/patterns", "bide/layers", "bide/testing"]
 const fileOf = (entry) => path.join(root, exports[entry.replace("bide", ".")].replace(/js$/, "d.ts"))
 
 const read = () => {
@@ -30,7 +30,9 @@ const read = () => {
       if (
         statement?.parent &&
         ts.isSourceFile(statement.parent) &&
-        statement.parent.fileName.startsWith(path.join(root, "dist"))
+        statement.parent.fileName.startsWith(path.join(root, "dist")) &&
+        // The job file's fields are recorded from its schema.
+        !statement.parent.fileName.endsWith("JobFile.d.ts")
       ) {
         mentioned.add(resolve(found))
         // TypeScript spells out an alias that its file keeps to itself, and never needs to name what a type extends.

@@ -1,9 +1,11 @@
+import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
 import { expect, it } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import * as EnvFile from "../../src/text/EnvFile.js"
 import { saved, withoutFolder } from "../items/harness.js"
 
-const read = (content: string | Buffer) => Effect.flatMap(saved(".env", content), EnvFile.read)
+const read = (content: string | Buffer) =>
+  Effect.flatMap(saved(".env", content), EnvFile.read).pipe(Effect.provide(NodeFileSystem.layer))
 
 it.scoped("follows the conventions of .env files", () =>
   Effect.gen(function* () {

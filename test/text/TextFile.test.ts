@@ -1,3 +1,4 @@
+import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
 import { expect, it } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import iconv from "iconv-lite"
@@ -5,7 +6,8 @@ import { join } from "node:path"
 import * as TextFile from "../../src/text/TextFile.js"
 import { folder, saved } from "../items/harness.js"
 
-const read = (path: string) => TextFile.read(path, { what: "job file", maxBytes: 1024 })
+const read = (path: string) =>
+  Effect.provide(TextFile.read(path, { what: "job file", maxBytes: 1024 }), NodeFileSystem.layer)
 const problem = (path: string) => Effect.map(Effect.flip(read(path)), (error) => error.problem)
 
 it.scoped("reads the same text however it was saved", () =>

@@ -3,9 +3,9 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import * as WorkerSandbox from "../../../layers/WorkerSandbox.js"
-import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"
-import { keyOf, loadTransform } from "../../job/toOperation.js"
+import { loadTransform } from "../../job/toOperation.js"
+import { check } from "../../runner/Job.js"
 import type { InputError } from "../../text/InputError.js"
 import type { Invocation } from "../parse.js"
 import { type Input, openItems } from "./inputs.js"
@@ -16,8 +16,7 @@ export const readAll = (
 ): Effect.Effect<Input & { readonly count: number }, InputError, Scope.Scope> =>
   Effect.gen(function* () {
     const input = yield* openItems(job, operands[1], flags)
-    const count = yield* Effect.catchTag(Batch.check({ key: keyOf(job) }, input.items), "ItemRefused", input.explain)
-    return { ...input, count }
+    return { ...input, count: yield* check(job, input) }
   })
 
 export const checkTransform = (job: Job): Effect.Effect<unknown, InputError> =>

@@ -1,9 +1,9 @@
 /** `--watch`: each change stops the run before it, and starts the next once that has saved. */
+import { FileSystem } from "@effect/platform/FileSystem"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
-import * as Fs from "node:fs/promises"
 import * as Latest from "../../../patterns/Latest.js"
 import type { StoreError } from "../../../services/Database.js"
 import { InputError } from "../../text/InputError.js"
@@ -14,19 +14,21 @@ import { loadJob } from "./inputs.js"
 import { runOnce } from "./runOnce.js"
 
 /** Editors replace files and network folders send no events, so looking is surer than listening. */
-const look = (paths: ReadonlyArray<string>): Effect.Effect<string> =>
-  Effect.promise(async () => {
-    const stats = await Promise.all(paths.map((path) => Fs.stat(path).catch(() => undefined)))
-    return stats.map((found) => `${found?.mtimeMs} ${found?.size} ${found?.ino}`).join()
-  })
+const look = (paths: ReadonlyArray<string>): Effect.Effect<string, never, FileSystem> =>
+  Effect.forEach(paths, (path) =>
+    Effect.match(
+      Effect.flatMap(FileSystem, (fs) => fs.stat(path)),
+      { onFailure: () => "missing", onSuccess: ({ ino, mtime, size }) => JSON.stringify([ino, mtime, String(size)]) },
+    ),
+  ).pipe(Effect.map((stamps) => stamps.join()))
 
 /** Waits for a change, and then until the writing has ended. */
-const changed = (paths: ReadonlyArray<string>, since: string, moved = false): Effect.Effect<void> =>
+const changed = (paths: ReadonlyArray<string>, since: string, moved = false): Effect.Effect<void, never, FileSystem> =>
   Effect.flatMap(Effect.delay(look(paths), "150 millis"), (now) =>
     moved && now === since ? Effect.void : changed(paths, now, now !== since),
   )
 
-export const watch = (invocation: Invocation): Effect.Effect<never, InputError | StoreError> =>
+export const watch = (invocation: Invocation): Effect.Effect<never, InputError | StoreError, FileSystem> =>
   Effect.gen(function* () {
     const { flags, operands } = invocation
     const [jobPath, itemsPath] = operands as [string, string?]

@@ -1,17 +1,16 @@
 import * as Effect from "effect/Effect"
+import { recipes } from "../../runner/recipes.js"
 import { InputError } from "../../text/InputError.js"
 import type { Command } from "../Command.js"
-import { recipes } from "../recipes.js"
 import * as Table from "../table.js"
 import * as Terminal from "../terminal/Terminal.js"
 
 const commands = Object.entries<Table.Command>(Table.commands)
 
-/** The operands that are not files. */
-const wordsOf = (name: string): ReadonlyArray<string> =>
-  name === "init" ? recipes() : name === "completions" ? Object.keys(scripts) : []
+/** A command's operands that are not files. */
+type WordsOf = (name: string) => ReadonlyArray<string>
 
-const bash = (): string => `_bide() {
+const bash = (wordsOf: WordsOf): string => `_bide() {
   local word="\${COMP_WORDS[COMP_CWORD]}" flags="" words="" formats=""
   case "\${COMP_WORDS[1]}" in
 ${commands.map(([name, command]) => `    ${name}) flags="${command.flags.map((flag) => `--${flag} `).join("")}--help" words="${wordsOf(name).join(" ")}" formats="${Table.flagOf(command, "format").choices!.join(" ")}" ;;`).join("\n")}
@@ -26,7 +25,7 @@ complete -o default -F _bide bide
 
 const quote = (text: string): string => `'${text.replaceAll("'", "\\'")}'`
 
-const fish = (): string =>
+const fish = (wordsOf: WordsOf): string =>
   commands
     .flatMap(([name, command]) => {
       const { about, flags } = command
@@ -42,14 +41,21 @@ const fish = (): string =>
     })
     .join("\n") + "\n"
 
-const scripts: Readonly<Record<string, () => string>> = {
+const scripts: Readonly<Record<string, (wordsOf: WordsOf) => string>> = {
   bash,
-  zsh: () =>
-    `(( $+functions[compdef] )) || { autoload -U compinit && compinit }\nautoload -U +X bashcompinit && bashcompinit\n${bash()}`,
+  zsh: (wordsOf) =>
+    `(( $+functions[compdef] )) || { autoload -U compinit && compinit }\nautoload -U +X bashcompinit && bashcompinit\n${bash(wordsOf)}`,
   fish,
 }
 
 export const command: Command = ({ operands: [shell = ""] }) =>
-  Object.hasOwn(scripts, shell)
-    ? Effect.as(Terminal.print(scripts[shell]!()), 0)
-    : new InputError({ problem: `there are no completions for "${shell}"`, advice: "Choose bash, zsh or fish." })
+  Effect.gen(function* () {
+    if (!Object.hasOwn(scripts, shell))
+      return yield* new InputError({
+        problem: `there are no completions for "${shell}"`,
+        advice: "Choose bash, zsh or fish.",
+      })
+    const words: Record<string, ReadonlyArray<string>> = { init: yield* recipes, completions: Object.keys(scripts) }
+    yield* Terminal.print(scripts[shell]!((name) => words[name] ?? []))
+    return 0
+  })

@@ -1,13 +1,13 @@
 import * as Effect from "effect/Effect"
 import * as Fs from "node:fs"
-import * as Job from "../../job/Job.js"
+import { compiled, load } from "../../runner/load.js"
 import { InputError } from "../../text/InputError.js"
 import { runOnce } from "../batch/runOnce.js"
 import { ledgerOf, outOf } from "../batch/stores.js"
 import type { Command } from "../Command.js"
 import * as Leftovers from "../demo/leftovers.js"
 import * as Site from "../demo/site.js"
-import { packageFile } from "../packageFile.js"
+import { packageFile } from "../../runner/packageFile.js"
 
 export const command: Command = (invocation) =>
   Effect.gen(function* () {
@@ -34,7 +34,8 @@ export const command: Command = (invocation) =>
     yield* Effect.logInfo(
       `A slow search site is now at ${site}.\nFor each search Bide posts a form, polls a page until its download link appears,\nand saves the file. The job file is ${operands[0]}\n`,
     )
-    const code = yield* runOnce(yield* Job.load(operands[0], { SITE: site }), { ...invocation, flags, operands })
+    const job = compiled(yield* load(operands[0], { env: { SITE: site } }))
+    const code = yield* runOnce(job, { ...invocation, flags, operands })
     yield* Effect.logInfo(
       `\nSee the run in a browser:  bide report${flags.out ? ` --out ${flags.out}` : ""}\nStart a job of your own:   bide init, and then bide run job.yaml items.csv`,
     )

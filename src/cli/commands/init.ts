@@ -1,13 +1,13 @@
+import { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
-import * as Fs from "node:fs"
 import * as Path from "node:path"
 import { pathToFileURL } from "node:url"
-import { onDisk } from "../../../layers/folder/disk.js"
+import { unwritable } from "../../../layers/folder/disk.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import type { Command } from "../Command.js"
-import { packageFile } from "../packageFile.js"
-import { recipes } from "../recipes.js"
+import { packageFile } from "../../runner/packageFile.js"
+import { folderOf, recipes } from "../../runner/recipes.js"
 
 /** A path within the project stays right on a colleague's machine. */
 const schemaLine = (): string => {
@@ -22,17 +22,14 @@ const schemaLine = (): string => {
 
 export const command: Command = ({ operands: [recipe] }) =>
   Effect.gen(function* () {
-    if (recipe !== undefined && !recipes().includes(recipe)) {
-      const [begun] = recipes().filter((name) => name.includes(recipe.toLowerCase()))
-      const guess = begun ? ` Did you mean "${begun}"?` : Words.didYouMean(recipe, recipes())
-      return yield* new InputError({
-        problem: `there is no recipe "${recipe}"`,
-        advice: `The recipes are ${Words.list(recipes())}.${guess}`,
-      })
-    }
-    const folder = packageFile(recipe === undefined ? "examples/init" : `examples/recipes/${recipe}`)
-    const names = Fs.readdirSync(folder).sort((a, b) => Number(b === "job.yaml") - Number(a === "job.yaml"))
-    const present = names.filter((name) => Fs.lstatSync(name, { throwIfNoEntry: false }))
+    const fs = yield* FileSystem
+    const folder = recipe === undefined ? packageFile("examples/init") : yield* folderOf(recipe)
+    const names = yield* Effect.orDie(fs.readDirectory(folder))
+    names.sort((a, b) => Number(b === "job.yaml") - Number(a === "job.yaml"))
+    // A link that leads nowhere is in the way too.
+    const present = yield* Effect.filter(names, (name) =>
+      Effect.isSuccess(Effect.orElse(fs.access(name), () => fs.readLink(name))),
+    )
     if (present.length > 0)
       return yield* new InputError({
         problem: `${Words.list(present)} would be overwritten`,
@@ -40,9 +37,10 @@ export const command: Command = ({ operands: [recipe] }) =>
       })
 
     for (const name of names) {
-      const content = Fs.readFileSync(Path.join(folder, name))
-      yield* onDisk(name, () =>
-        Fs.promises.writeFile(name, name === "job.yaml" ? schemaLine() + content.toString() : content, { flag: "wx" }),
+      const head = Buffer.from(name === "job.yaml" ? schemaLine() : "")
+      const content = yield* Effect.orDie(fs.readFile(Path.join(folder, name)))
+      yield* Effect.mapError(fs.writeFile(name, Buffer.concat([head, content]), { flag: "wx" }), (error) =>
+        unwritable(name, error.cause ?? error),
       )
     }
     yield* Effect.logInfo(
@@ -52,7 +50,7 @@ export const command: Command = ({ operands: [recipe] }) =>
         "  bide run job.yaml items.csv --limit 1 --verbose   tries one item",
         ...(recipe === undefined
           ? [
-              `As it stands it runs against bide demo --serve. For a known API, try bide init RECIPE:\n  ${recipes().join(", ")}`,
+              `As it stands it runs against bide demo --serve. For a known API, try bide init RECIPE:\n  ${(yield* recipes).join(", ")}`,
             ]
           : []),
       ].join("\n"),

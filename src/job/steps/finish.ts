@@ -23,6 +23,7 @@ export interface Output {
   readonly result?: unknown
   /** Relative to the batch's folder. */
   readonly files?: ReadonlyArray<string> | undefined
+  /** @internal */
   readonly [further]?: ReadonlyArray<Item>
 }
 

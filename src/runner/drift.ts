@@ -2,11 +2,11 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
-import type { StoreError } from "../../../services/Database.js"
-import { Ledger } from "../../../services/Ledger.js"
-import type { Job } from "../../job/Job.js"
-import { InputError } from "../../text/InputError.js"
-import * as Words from "../../text/Words.js"
+import type { StoreError } from "../../services/Database.js"
+import { Ledger } from "../../services/Ledger.js"
+import type { Job } from "../job/Job.js"
+import { InputError } from "../text/InputError.js"
+import * as Words from "../text/Words.js"
 
 const note = "job"
 

@@ -1,0 +1,10 @@
+/** Job files in an app. The command is built on the same functions. */
+export type { Outline as Job } from "../job/Outline.js"
+export type { Failure } from "../job/request/Client.js"
+export type { Item, Output } from "../job/toOperation.js"
+export { add, check } from "./add.js"
+export { type Given, type Input, openItems } from "./input.js"
+export { layer } from "./layer.js"
+export { type Definition, fromText, load, type LoadOptions, make, recipe, type TextOptions } from "./load.js"
+export { recipes } from "./recipes.js"
+export { operation, type OperationOptions, type Options, type Services, start } from "./start.js"

@@ -1,0 +1,43 @@
+/** Brings a job's items into the ledger, unless that would pay for some of them again. */
+import * as Effect from "effect/Effect"
+import type { StoreError } from "../../services/Database.js"
+import type { Ledger } from "../../services/Ledger.js"
+import * as Batch from "../engine/Batch.js"
+import type { Outline as Job } from "../job/Outline.js"
+import { keyOf } from "../job/toOperation.js"
+import type { InputError } from "../text/InputError.js"
+import * as Drift from "./drift.js"
+import { type Given, inputOf } from "./input.js"
+import { compiled } from "./load.js"
+import * as Reread from "./reread.js"
+
+/** Reads every item and checks its key, without a ledger. Gives the number of items. */
+export const check = (job: Job, items: Given): Effect.Effect<number, InputError> =>
+  Effect.flatMap(inputOf(job, items), (input) =>
+    Effect.catchTag(Batch.check({ key: keyOf(compiled(job)) }, input.items), "ItemRefused", input.explain),
+  ).pipe(Effect.scoped)
+
+/**
+ * As `Batch.add`. It also refuses a job whose `key` has changed since items were submitted, and warns of other changes
+ * to the submit.
+ */
+export const add = (
+  outline: Job,
+  items: Given,
+  { name = outline.name, redoChanged, replace = false }: Batch.AddOptions = {},
+): Effect.Effect<Batch.Added, InputError | StoreError, Ledger> =>
+  Effect.gen(function* () {
+    const job = compiled(outline)
+    const input = yield* inputOf(job, items)
+    const drift = yield* Drift.measure(job, name)
+    if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
+    yield* Reread.guard(name, input.source, { redoChanged, replace })
+    const added = yield* Effect.catchTag(
+      Batch.add({ key: keyOf(job) }, input.items, { name, redoChanged, replace }),
+      "ItemRefused",
+      input.explain,
+    )
+    yield* Drift.warn(job, drift)
+    yield* drift.adopt
+    return added
+  }).pipe(Effect.scoped)
