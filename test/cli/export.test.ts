@@ -2,7 +2,6 @@ import { it } from "@effect/vitest"
 import { parse } from "csv-parse/sync"
 import * as Effect from "effect/Effect"
 import * as Fc from "effect/FastCheck"
-import * as Logger from "effect/Logger"
 import * as Stream from "effect/Stream"
 import fs from "node:fs"
 import { describe, expect } from "vitest"
@@ -62,20 +61,11 @@ describe("columns", () => {
     expect(table[8].slice(2, 4)).toEqual(["7", '{"id7":{"n":7}}'])
   })
 
-  it.effect("warns of fields that appear once the header is out", () =>
+  it.effect("fit the rows even if the batch moves on during the export", () =>
     Effect.gen(function* () {
       const readings = [{ key: "k", state: "waiting", item: {} }, done({}, { late: 1 })]
-      const logged = []
-      const text = yield* Stream.mkString(formats.csv(Stream.sync(() => readings.shift()))).pipe(
-        Effect.provide(
-          Logger.replace(
-            Logger.defaultLogger,
-            Logger.make(({ message }) => logged.push(String(message))),
-          ),
-        ),
-      )
-      expect(text).toBe("key,state,files,error\nk,done,,\n")
-      expect(logged).toEqual([expect.stringContaining("Export again")])
+      const text = yield* Stream.mkString(formats.csv(Stream.sync(() => readings.shift())))
+      expect(text).toBe("key,state,files,error\nk,waiting,,\n")
     }),
   )
 })
@@ -165,6 +155,18 @@ describe("bide export", () => {
     )
     expect((await toFile(space, "all.csv")).code).toBe(0)
     expect(fs.statSync(space.at("all.csv")).size).toBeGreaterThan(80_000_000)
+  })
+
+  it("keeps the rows of a large table in a temporary file, and says so if it cannot", async () => {
+    const [space, lacking] = [workspace(), workspace({}, { TMPDIR: "/no/such/folder" })]
+    const results = Array.from({ length: 300 }, (_, n) => `${n}${"é".repeat(20_000)}`)
+    await seed(
+      space.at("out"),
+      results.map((result, n) => ({ key: `k${n}`, result })),
+    )
+    await space.bide(0, ["export", "--to", "all.csv"])
+    expect(parse(fs.readFileSync(space.at("all.csv")), { columns: true }).map(({ result }) => result)).toEqual(results)
+    expect((await lacking.bide(3, ["export", "--out", space.at("out")])).stderr).toContain("Set TMPDIR")
   })
 
   it("reads the bare results of a batch that the library ran", async () => {

@@ -2,9 +2,22 @@
 import type { Line } from "../batch/results.js"
 import * as Shape from "./Shape.js"
 
+/** What a table shows of an item, as JSON that is short to write and to read. */
+export type Row = readonly [key: string, item: unknown, state: string, result: unknown, files: string, error: string]
+
+export const rowOfLine = ({ error, files = [], item, key, result, state }: Line): Row => [
+  key,
+  item,
+  state,
+  result,
+  // No name of a saved file has a bar in it.
+  files.join("|"),
+  error ? `${error.step}: ${error.message}` : "",
+]
+
 export interface Column {
   readonly name: string
-  readonly read: (line: Line) => unknown
+  readonly read: (row: Row) => unknown
 }
 
 export interface Shapes {
@@ -30,21 +43,20 @@ const distinct = (spell: Spell, columns: ReadonlyArray<Column>): ReadonlyArray<C
 }
 
 export const columnsOf = (shapes: Shapes, spell: Spell): ReadonlyArray<Column> => {
-  const spread = (part: keyof Shapes): ReadonlyArray<Column> =>
+  const spread = (part: keyof Shapes, at: number): ReadonlyArray<Column> =>
     Shape.leavesOf(shapes[part]).map((leaf) => {
       const bare = leaf.path.join(".")
       return {
         name: part === "item" && !ours.test(bare) ? bare : [part, ...leaf.path].join("."),
-        read: (line) => Shape.pick(leaf, line[part]),
+        read: (row) => Shape.pick(leaf, row[at]),
       }
     })
   return distinct(spell, [
-    { name: "key", read: ({ key }) => key },
-    ...spread("item"),
-    { name: "state", read: ({ state }) => state },
-    ...spread("result"),
-    // No name of a saved file has a bar in it.
-    { name: "files", read: ({ files }) => files?.join("|") },
-    { name: "error", read: ({ error }) => error && `${error.step}: ${error.message}` },
+    { name: "key", read: (row) => row[0] },
+    ...spread("item", 1),
+    { name: "state", read: (row) => row[2] },
+    ...spread("result", 3),
+    { name: "files", read: (row) => row[4] },
+    { name: "error", read: (row) => row[5] },
   ])
 }
