@@ -52,6 +52,8 @@ export interface Options {
 
 const day = Duration.toMillis("1 day")
 
+const whilePrepared: RequestOptions["inspect"] = ({ status }) => Effect.succeed(status === 202 ? "busy" : undefined)
+
 const make = (
   transport: Transport,
   options: Options,
@@ -133,7 +135,7 @@ const make = (
           const draft = yield* Draft.open(path, source, options.scratch)
           const reply = yield* call<never>(
             request,
-            { repeatable: true, ...options },
+            { repeatable: true, ...options, inspect: whilePrepared },
             fileReader(draft, path, textReader.read),
           )
           yield* draft.publish()

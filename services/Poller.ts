@@ -138,7 +138,7 @@ export class Poller extends Context.Tag("bide/Poller")<
     ) => Effect.Effect<A, PollerError | PollTimeout | E, R>
     /**
      * Streams a reply to a file, which appears under `path` only when it is whole and synced. After a break or an
-     * interruption it goes on by `Range`, where the server offers that.
+     * interruption it goes on by `Range`, where the server offers that and names the file's version. A 202 is waited out.
      */
     readonly download: (
       request: HttpClientRequest | string,

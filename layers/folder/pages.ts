@@ -8,6 +8,7 @@ import * as Path from "node:path"
 import type { StoreError } from "../../services/Database.js"
 import type { Pages } from "../../services/Folder.js"
 import { onDisk, publish, sync } from "./disk.js"
+import { peek } from "./packed.js"
 
 const [lineFeed, quote, comma] = Buffer.from('\n",')
 
@@ -42,9 +43,7 @@ export const pages = (path: string, scratch: string): Effect.Effect<Pages, Store
     return {
       page,
       read: (most) =>
-        attempt(async () =>
-          (await Fs.stat(page)).size > most ? undefined : new TextDecoder().decode(await Fs.readFile(page)),
-        ),
+        attempt(async () => ((await Fs.stat(page)).size > most ? undefined : peek(await Fs.readFile(page), most))),
       append: ({ dropHeader, lines }) =>
         attempt(async () => {
           const chunks: AsyncIterable<Buffer> = createReadStream(page, { highWaterMark: 1 << 20 })

@@ -10,10 +10,11 @@ import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
 import type { StoreError } from "../../services/Database.js"
 import { onDisk, publish, sync } from "../folder/disk.js"
+import { peek } from "../folder/packed.js"
 
 /** What tells one version of a resource from another. */
 export interface Identity {
-  readonly validator: string | undefined
+  readonly validator: string
   readonly total: number | undefined
 }
 
@@ -102,7 +103,7 @@ export class Draft {
 
   /** Its text if it is small, and otherwise none. */
   get text(): string {
-    return Buffer.concat(this.start).toString()
+    return peek(Buffer.concat(this.start), worthALook) ?? ""
   }
 
   publish(): Effect.Effect<void, StoreError> {
@@ -135,7 +136,7 @@ export class Draft {
   }
 
   private async leaveNote(): Promise<void> {
-    if (this.identity?.validator === undefined) return
+    if (this.identity === undefined) return
     this.noted = true
     await Fs.writeFile(
       this.note,

@@ -8,7 +8,7 @@ import type { Reply } from "../../services/Poller.js"
 
 export class Fault extends Data.TaggedError("Fault")<{
   /** `Connect`, `Untrusted` and `Invalid` mean that nothing reached the server. */
-  readonly reason: "Connect" | "Untrusted" | "Timeout" | "Broken" | "TooLarge" | "Invalid"
+  readonly reason: "Connect" | "Untrusted" | "Timeout" | "Broken" | "TooLarge" | "Unreadable" | "Invalid"
   /** Completes "GET https://example.com/a ...". */
   readonly detail: string
 }> {}
@@ -20,6 +20,8 @@ export interface Outgoing {
   readonly body: HttpClientRequest["body"]
   /** The longest silence, in milliseconds. */
   readonly timeout: number
+  /** Whether it can be sent again if its connection turns out to be closed. */
+  readonly repeatable: boolean
   readonly onSent: () => void
   /** Takes what is to be done when the exchange is over, for a transport that has no finaliser of its own. */
   readonly onOver: (close: () => void) => void
@@ -63,6 +65,18 @@ export const faultOf = (error: unknown, connected?: boolean): Fault => {
   if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
     const detail = `met a certificate that is not trusted (${message}). For a private authority, set NODE_EXTRA_CA_CERTS`
     return new Fault({ reason: "Untrusted", detail })
+  }
+  if (code.startsWith("ERR_SSL_") && connected !== true) {
+    const detail = /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code)
+      ? "met a server that does not speak TLS. If it is plain HTTP, begin the address with http://"
+      : `could not agree on TLS with the server (${code.slice(8).replaceAll("_", " ").toLowerCase()})`
+    return new Fault({ reason: /INTERNAL_ERROR/.test(code) ? "Connect" : "Untrusted", detail })
+  }
+  if (code === "UND_ERR_HEADERS_OVERFLOW")
+    return new Fault({ reason: "Unreadable", detail: "answered with headers past the limit of 300 KB" })
+  if (root instanceof Error && root.name === "HTTPParserError" && !/EOF/.test(message)) {
+    const flaw = /\((.*)\)/.exec(message)?.[1] ?? message
+    return new Fault({ reason: "Broken", detail: `answered with something that is not valid HTTP (${flaw})` })
   }
   const turnedAway = /^Proxy (?:Authentication Required|response) \((4\d\d)\)/.exec(message)
   if (turnedAway) {

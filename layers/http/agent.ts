@@ -3,6 +3,7 @@ import { IllegalArgumentException } from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Dispatcher } from "undici"
+import { largestHead } from "./head.js"
 import { lookup } from "./lookup.js"
 import { exempts } from "./noProxy.js"
 
@@ -16,26 +17,38 @@ const proxyIn = (name: string): Effect.Effect<string, IllegalArgumentException> 
       : Effect.fail(new IllegalArgumentException(`${name} must be an address such as http://proxy.example.com:3128`))
   })
 
-type Sender = Pick<Dispatcher, "dispatch">
+export type Sender = Pick<Dispatcher, "dispatch">
 
 const owned = (make: () => Dispatcher): Effect.Effect<Dispatcher, never, Scope.Scope> =>
   Effect.acquireRelease(Effect.sync(make), (dispatcher) => Effect.promise(() => dispatcher.destroy()))
 
-const options = { headersTimeout: 0, bodyTimeout: 0, connect: { timeout: 60_000, lookup }, autoSelectFamily: true }
+const usual = {
+  headersTimeout: 0,
+  bodyTimeout: 0,
+  maxHeaderSize: largestHead,
+  connect: { timeout: 60_000, lookup },
+  autoSelectFamily: true,
+}
 
-export const agent: Effect.Effect<Sender, IllegalArgumentException, Scope.Scope> = Effect.gen(function* () {
-  const [httpProxy, httpsProxy] = yield* Effect.all([proxyIn("HTTP_PROXY"), proxyIn("HTTPS_PROXY")])
-  const { Agent, EnvHttpProxyAgent } = yield* Effect.promise(() => import("undici"))
-  const direct = yield* owned(() => new Agent(options))
-  if (!httpProxy && !httpsProxy) return direct
+/** `idle` is the most milliseconds for which an unused connection is kept. Default: as long as the server allows. */
+export const agent = (idle?: number): Effect.Effect<Sender, IllegalArgumentException, Scope.Scope> =>
+  Effect.gen(function* () {
+    const [httpProxy, httpsProxy] = yield* Effect.all([proxyIn("HTTP_PROXY"), proxyIn("HTTPS_PROXY")])
+    const { Agent, EnvHttpProxyAgent, Pool } = yield* Effect.promise(() => import("undici"))
+    const options = { ...usual, ...(idle !== undefined && { keepAliveTimeout: idle, keepAliveMaxTimeout: idle }) }
+    const direct = yield* owned(() => new Agent(options))
+    if (!httpProxy && !httpsProxy) return direct
 
-  // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
-  const proxied = yield* owned(
-    () => new EnvHttpProxyAgent({ ...options, httpProxy, httpsProxy, noProxy: "", proxyTunnel: false }),
-  )
-  // undici's own reading of NO_PROXY knows no ranges.
-  const isExempt = exempts(process.env.no_proxy || process.env.NO_PROXY || "")
-  return {
-    dispatch: (request, handler) => (isExempt(new URL(request.origin!)) ? direct : proxied).dispatch(request, handler),
-  } satisfies Sender
-})
+    // undici does not hand the options on to the connections that it forwards through.
+    const factory = (origin: string | URL, own: object): Dispatcher => new Pool(origin, { ...options, ...own })
+    // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
+    const proxied = yield* owned(
+      () => new EnvHttpProxyAgent({ ...options, factory, httpProxy, httpsProxy, noProxy: "", proxyTunnel: false }),
+    )
+    // undici's own reading of NO_PROXY knows no ranges.
+    const isExempt = exempts(process.env.no_proxy || process.env.NO_PROXY || "")
+    return {
+      dispatch: (request, handler) =>
+        (isExempt(new URL(request.origin!)) ? direct : proxied).dispatch(request, handler),
+    } satisfies Sender
+  })

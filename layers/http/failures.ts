@@ -17,9 +17,12 @@ export interface Outcome {
 const describe = ({ status }: Reply): string =>
   `answered ${status}${STATUS_CODES[status] ? ` ${STATUS_CODES[status]}` : ""}`
 
+const reasonOf = (mishap: Mishap): RequestFailed["reason"] =>
+  mishap === "Untrusted" ? "Invalid" : mishap === "Unreadable" ? "Broken" : mishap
+
 const failure = ({ hop, mishap, reply }: Outcome, attempts: number, unsure: boolean): RequestFailed =>
   new RequestFailed({
-    reason: mishap?.reason === "Untrusted" ? "Invalid" : (mishap?.reason ?? "Status"),
+    reason: mishap ? reasonOf(mishap.reason) : "Status",
     detail: mishap?.detail ?? describe(reply!),
     method: hop.method,
     url: hop.origin + hop.url.pathname,

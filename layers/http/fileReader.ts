@@ -1,118 +1,90 @@
 /** Reads a reply into a `Draft`, and asks for the missing range after a break. */
-import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import * as Stream from "effect/Stream"
-import type { Transform } from "node:stream"
-import { pipeline } from "node:stream/promises"
-import * as Zlib from "node:zlib"
 import type { StoreError } from "../../services/Database.js"
+import { codingsOf, decompressing, unknownAmong } from "./codings.js"
 import type { Draft, Identity } from "./Draft.js"
 import type { Reader } from "./send.js"
-import { codingsOf, hasZlibHeader } from "./text.js"
 import { Fault, type Incoming } from "./Transport.js"
 
 const broken = (detail: string): Fault => new Fault({ reason: "Broken", detail })
 
-const identityOf = ({ headers }: Incoming): Identity => ({
-  validator: headers.etag?.startsWith('"') ? headers.etag : headers["last-modified"],
-  total: headers["content-length"] === undefined ? undefined : Number(headers["content-length"]),
-})
-
-const copy = (incoming: Incoming, draft: Draft): Effect.Effect<void, Fault | StoreError> =>
-  Effect.flatMap(incoming.read, (chunks) =>
-    chunks.length === 0 ? Effect.void : Effect.flatMap(draft.append(chunks), () => copy(incoming, draft)),
-  )
-
-const decompressor = (coding: string, start: Uint8Array): Transform => {
-  const options = { chunkSize: 256 * 1024 }
-  if (coding === "br") return Zlib.createBrotliDecompress(options)
-  if (coding === "gzip") return Zlib.createGunzip(options)
-  return hasZlibHeader(start) ? Zlib.createInflate(options) : Zlib.createInflateRaw(options)
+/** Without a strong validator, nothing shows that two parts are of one version. A file may change twice in its last second. */
+const identityOf = ({ headers }: Incoming): Identity | undefined => {
+  const { date = "", etag, "content-length": length, "last-modified": modified = "" } = headers
+  const isSettled = modified !== "" && !(Date.parse(date) - Date.parse(modified) < 1000)
+  const validator = etag?.startsWith('"') ? etag : isSettled ? modified : undefined
+  return validator === undefined ? undefined : { validator, total: length === undefined ? undefined : Number(length) }
 }
 
-const decompressed = (bytes: Stream.Stream<Uint8Array, Fault>, coding: string): Stream.Stream<Uint8Array, Fault> => {
-  const inflate = async function* (): AsyncIterable<Uint8Array> {
-    const source = Stream.toAsyncIterable(bytes)[Symbol.asyncIterator]()
-    const first = await source.next()
-    if (first.done) return
-    const transform = decompressor(coding, first.value)
-    transform.write(first.value)
-    // A failure on either side destroys the transform, and so surfaces below.
-    pipeline({ [Symbol.asyncIterator]: () => source }, transform).catch(() => {})
-    yield* transform
-  }
-  return Stream.suspend(() =>
-    Stream.fromAsyncIterable(inflate(), (error) =>
-      error instanceof Fault
-        ? error
-        : broken(`answered with a body that could not be decompressed (${(error as Error).message})`),
-    ),
-  )
+/** The first byte, the one after the last, and the total. What is not known is `NaN`. */
+const rangeOf = ({ headers }: Incoming): readonly [from: number, to: number, total: number] => {
+  const [, from, last, total] = /^bytes (\d+)-(\d+)\/(\d+|\*)$/.exec(headers["content-range"] ?? "") ?? []
+  return [Number(from), Number(last) + 1, Number(total)]
 }
 
-const copyDecompressed = (
-  incoming: Incoming,
-  codings: ReadonlyArray<string>,
-  draft: Draft,
-): Effect.Effect<void, Fault | StoreError> => {
-  const wire = Stream.repeatEffectChunkOption(
-    incoming.read.pipe(
-      Effect.mapError(Option.some),
-      Effect.flatMap((chunks) =>
-        chunks.length === 0 ? Effect.fail(Option.none()) : Effect.succeed(Chunk.unsafeFromArray(chunks)),
-      ),
-    ),
-  )
-  return Stream.runForEach(codings.reduce(decompressed, wire), (chunk) => draft.append([chunk]))
+const continues = (incoming: Incoming, { validator, total: known }: Identity, size: number): boolean => {
+  const { headers } = incoming
+  const [from, , total] = rangeOf(incoming)
+  const named = headers[validator.startsWith('"') ? "etag" : "last-modified"] ?? validator
+  return from === size && (known ?? total) === total && named === validator
 }
+
+/** Storage services label a stored .gz file as compressed for transport, which it is not. */
+const storedAs: ReadonlyArray<readonly [name: RegExp, coding: string]> = [
+  [/\.(t?gz|gzip|bgz)$/i, "gzip"],
+  [/\.br$/i, "br"],
+  [/\.zstd?$/i, "zstd"],
+  [/\.bz2$/i, "bzip2"],
+  [/\.xz$/i, "xz"],
+]
+
+const copy = (read: Incoming["read"], draft: Draft): Effect.Effect<void, Fault | StoreError> =>
+  Effect.flatMap(read, (chunks) =>
+    chunks.length === 0 ? Effect.void : Effect.flatMap(draft.append(chunks), () => copy(read, draft)),
+  )
 
 export const fileReader = (draft: Draft, path: string, readText: Reader["read"]): Reader => {
+  const kept = storedAs.find(([name]) => name.test(path))?.[1]
   let furthest = draft.size
-  const resumes = (): boolean => draft.size > 0 && draft.identity !== undefined
+  let hasOwnRange = false
+  let ranged = false
+  const resumes = (): boolean => draft.size > 0 && draft.identity !== undefined && !hasOwnRange
 
   const save = (incoming: Incoming): Effect.Effect<void, Fault | StoreError> =>
     Effect.gen(function* () {
       const { headers, status } = incoming
+      const [from, to, total] = rangeOf(incoming)
+      const labelled = codingsOf(headers)
+      const codings = labelled.at(-1) === kept ? labelled.slice(0, -1) : labelled
       if (status === 206 && resumes()) {
-        const [, from, total] = /^bytes (\d+)-\d+\/(\d+|\*)$/.exec(headers["content-range"] ?? "") ?? []
-        const known = draft.identity!
-        const { validator = known.validator } = identityOf(incoming)
-        if (
-          Number(from) !== draft.size ||
-          (known.total ?? Number(total)) !== Number(total) ||
-          validator !== (known.validator ?? validator)
-        ) {
+        if (codings.length > 0 || !continues(incoming, draft.identity!, draft.size)) {
           yield* draft.restart(undefined)
           return yield* broken("answered with a part that does not continue the file")
         }
-        yield* copy(incoming, draft)
-        return draft.size < Number(total) ? yield* broken("answered with only a part of the rest") : undefined
+        yield* copy(incoming.read, draft)
+        return draft.size < total ? yield* broken("answered with only a part of the rest") : undefined
       }
-      // Storage services label a stored .gz file as compressed for transport, which it is not.
-      const codings = /\.t?gz$/i.test(path) ? [] : codingsOf(headers)
-      const identity = identityOf(incoming)
-      const resumable =
-        codings.length === 0 &&
-        status === 200 &&
-        headers["accept-ranges"] !== "none" &&
-        (identity.validator ?? identity.total) !== undefined
-      yield* draft.restart(resumable ? identity : undefined)
-      yield* codings.length === 0 ? copy(incoming, draft) : copyDecompressed(incoming, codings, draft)
+      const unknown = unknownAmong(codings)
+      if (unknown) return yield* unknown
+      const isPart = status === 206 && !hasOwnRange && (from > 0 || to < total)
+      const identity = codings.length === 0 && headers["accept-ranges"] !== "none" ? identityOf(incoming) : undefined
+      if (isPart) yield* draft.restart(from === 0 && identity ? { ...identity, total } : undefined)
+      else yield* draft.restart(status === 200 ? identity : undefined)
+      yield* copy(codings.reduce(decompressing, incoming.read), draft)
+      if (isPart) return yield* broken("answered with only a part of the file")
     })
 
-  let ranged = false
   return {
-    headers: () => ({
-      "accept-encoding": "identity",
-      ...(resumes() && { range: `bytes=${draft.size}-` }),
-      ...(resumes() && draft.identity?.validator !== undefined && { "if-range": draft.identity.validator }),
-    }),
+    codings: "identity",
+    headers: (own) => {
+      hasOwnRange = own.range !== undefined
+      return resumes() ? { range: `bytes=${draft.size}-`, "if-range": draft.identity!.validator } : {}
+    },
     read: (incoming) => {
-      ranged = incoming.status === 206
-      if (incoming.status === 416 && resumes())
-        return Effect.zipRight(draft.restart(undefined), broken("refused the range"))
-      return incoming.status < 300 ? Effect.map(save(incoming), () => draft.text) : readText(incoming)
+      const { status } = incoming
+      ranged = status === 206
+      if (status === 416 && resumes()) return Effect.zipRight(draft.restart(undefined), broken("refused the range"))
+      return status < 300 && status !== 202 ? Effect.map(save(incoming), () => draft.text) : readText(incoming)
     },
     discard: Effect.suspend(() => draft.restart(undefined)),
     progressed: () => {

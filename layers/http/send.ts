@@ -18,8 +18,10 @@ import { Fault, type Incoming, type Transport } from "./Transport.js"
 
 /** What becomes of a reply's body. */
 export interface Reader {
-  /** Headers for the next try, such as the range that is still missing. */
-  readonly headers?: () => Readonly<Record<string, string>>
+  /** The default `Accept-Encoding`. */
+  readonly codings?: string
+  /** Further headers for the next try, such as the range that is still missing. */
+  readonly headers?: (own: Readonly<Record<string, string>>) => Readonly<Record<string, string>>
   readonly read: (incoming: Incoming) => Effect.Effect<string, Fault | StoreError>
   /** Forgets a body that was read whole, and is not the answer. */
   readonly discard?: Effect.Effect<void, StoreError>
@@ -37,6 +39,9 @@ export interface Call<E> {
   readonly textReader: Reader
 }
 
+const isRepeatable = <E>({ options, request, terms }: Call<E>, { method }: Hop.Hop): boolean =>
+  method !== request.method || (options.repeatable ?? terms.repeatable ?? (method !== "POST" && method !== "PATCH"))
+
 /** One exchange, with no judgement. */
 const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effect<Reply | Fault, StoreError> =>
   Effect.gen(function* () {
@@ -44,7 +49,8 @@ const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effe
     const request = options.latest ? yield* options.latest : call.request
     const hop = (request !== call.request && first.redirects === 0 && Hop.first(request)) || first
     const { body, method, url } = hop
-    const headers = Object.assign(Hop.headersOf(hop, request, options), reader.headers?.())
+    const headers = Hop.headersOf(hop, request, options, reader.codings)
+    if (reader.headers) Object.assign(headers, reader.headers(headers))
     if (options.observe) yield* options.observe({ _tag: "Sent", method, url: url.href, headers, body })
 
     const receive = (incoming: Incoming): Effect.Effect<Reply, Fault | StoreError> => {
@@ -57,7 +63,8 @@ const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effe
       return Effect.map(read, (text) => ({ url: url.href, status, headers, text, retryAfter: wait }))
     }
     const { timeout } = terms.retry
-    const outgoing = { url, method, headers, body, timeout, onSent: permit.sent, onOver: permit.onRelease }
+    const repeatable = isRepeatable(call, hop)
+    const outgoing = { url, method, headers, body, timeout, repeatable, onSent: permit.sent, onOver: permit.onRelease }
     const answer = yield* Effect.catchAll(transport(outgoing, receive), (error) =>
       error instanceof Fault ? Effect.succeed(error) : Effect.fail(error),
     )
@@ -108,23 +115,24 @@ const tryOnce = <E>(call: Call<E>, hop: Hop.Hop, permit: Permit): Effect.Effect<
     if (verdict.meaning === "moved") {
       const next = Hop.follow(hop, answer, options)
       if (Either.isRight(next)) return { value, words, verdict, next: errandOf(call, next.right) }
-      const mishap = { reason: "Redirect", detail: next.left } as const
-      return { value: { ...value, mishap }, words, verdict: { ...verdict, meaning: "rejected" } }
+      const { detail, isUndone } = next.left
+      const mishap = { reason: "Redirect", detail } as const
+      return {
+        value: { ...value, mishap },
+        words,
+        verdict: { ...verdict, meaning: "rejected", acted: verdict.acted && !isUndone },
+      }
     }
     if (isRuled && answer.status < 300 && reader.discard) yield* reader.discard
     return { value, words, verdict, refresh: verdict.meaning === "denied" ? options.refresh?.(answer) : undefined }
   })
 
-const errandOf = <E>(call: Call<E>, hop: Hop.Hop): Errand<Outcome, E> => {
-  const { options, request, terms } = call
-  const isIdempotent = hop.method !== "POST" && hop.method !== "PATCH"
-  return {
-    origin: hop.origin,
-    repeatable: hop.method !== request.method || (options.repeatable ?? terms.repeatable ?? isIdempotent),
-    send: (permit) => tryOnce(call, hop, permit),
-    knock: () => knockOf(call, hop),
-  }
-}
+const errandOf = <E>(call: Call<E>, hop: Hop.Hop): Errand<Outcome, E> => ({
+  origin: hop.origin,
+  repeatable: isRepeatable(call, hop),
+  send: (permit) => tryOnce(call, hop, permit),
+  knock: () => knockOf(call, hop),
+})
 
 export const send = <E>(call: Call<E>): Effect.Effect<Reply, PollerError | E> => {
   const hop = Hop.first(call.request)

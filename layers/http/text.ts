@@ -1,7 +1,9 @@
 /** A reply's body as text: bounded, decompressed, and decoded by its charset. */
 import * as Effect from "effect/Effect"
-import * as Zlib from "node:zlib"
+import * as Predicate from "effect/Predicate"
 import type { Line } from "../../base/Line.js"
+import { isGzip } from "../folder/packed.js"
+import { codingsOf, damaged, decompress, unknownAmong } from "./codings.js"
 import { Fault, type Incoming } from "./Transport.js"
 
 const megabyte = 1024 * 1024
@@ -12,21 +14,6 @@ const tooLarge = (): Fault =>
     reason: "TooLarge",
     detail: `answered with more than ${largest / megabyte} MB, the limit for a reply that is read. Save it to a file instead`,
   })
-
-/** The codings of a body, in the order in which they come off. */
-export const codingsOf = (headers: Incoming["headers"]): ReadonlyArray<string> =>
-  (headers["content-encoding"]?.toLowerCase().match(/\b(gzip|deflate|br)\b/g) ?? []).reverse()
-
-/** Some servers send "deflate" without the zlib header that it should have. */
-export const hasZlibHeader = (bytes: Uint8Array): boolean => ((bytes[0] ?? 0) & 0x0f) === 8
-
-const decompress = (bytes: Uint8Array, coding: string): Uint8Array => {
-  if (bytes.length === 0) return bytes
-  const options = { maxOutputLength: largest }
-  if (coding === "br") return Zlib.brotliDecompressSync(bytes, options)
-  if (coding === "gzip") return Zlib.gunzipSync(bytes, options)
-  return hasZlibHeader(bytes) ? Zlib.inflateSync(bytes, options) : Zlib.inflateRawSync(bytes, options)
-}
 
 const utf8 = new TextDecoder()
 
@@ -54,14 +41,32 @@ const decode = (bytes: Uint8Array, contentType: string | undefined): string => {
   }
 }
 
-const toText = (chunks: ReadonlyArray<Uint8Array>, { headers }: Incoming): Effect.Effect<string, Fault> => {
+const toText = (chunks: ReadonlyArray<Uint8Array>, { headers, status }: Incoming): Effect.Effect<string, Fault> => {
+  let bytes = chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)
   try {
-    const bytes = chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)
-    const plain = headers["content-encoding"] === undefined ? bytes : codingsOf(headers).reduce(decompress, bytes)
-    return Effect.succeed(decode(plain, headers["content-type"]))
+    if (headers["content-encoding"] !== undefined && bytes.length > 0) {
+      const codings = codingsOf(headers)
+      const unknown = unknownAmong(codings)
+      // The status of a refusal says enough.
+      if (unknown) return status < 300 ? unknown : Effect.succeed("")
+      for (const coding of codings) bytes = decompress(bytes, coding, largest)
+    }
+    if (isGzip(bytes)) bytes = decompress(bytes, "gzip", largest)
+    return Effect.succeed(decode(bytes, headers["content-type"]))
   } catch (error) {
-    const detail = `answered with a body that does not decompress (${(error as Error).message})`
-    return Effect.fail(error instanceof RangeError ? tooLarge() : new Fault({ reason: "Broken", detail }))
+    return error instanceof RangeError ? tooLarge() : damaged(error)
+  }
+}
+
+/** A JSON object shows where it ends, so a connection that breaks after it has lost nothing. */
+const isWhole = (chunks: ReadonlyArray<Uint8Array>, { headers }: Incoming): boolean => {
+  if (headers["content-length"] !== undefined || !/[/+]json\b/i.test(headers["content-type"] ?? "")) return false
+  try {
+    return (
+      headers["transfer-encoding"] === undefined && Predicate.isObject(JSON.parse(utf8.decode(Buffer.concat(chunks))))
+    )
+  } catch {
+    return false
   }
 }
 
@@ -81,5 +86,9 @@ export const readText = (incoming: Incoming, large: Line): Effect.Effect<string,
       if (size > largest) return Effect.fail(tooLarge())
       return size > allowed ? large.run(gather(largest)) : gather(allowed)
     })
-  return gather(2 * megabyte)
+  return Effect.catchIf(
+    gather(2 * megabyte),
+    ({ reason }) => reason === "Broken" && isWhole(chunks, incoming),
+    () => toText(chunks, incoming),
+  )
 }

@@ -10,145 +10,30 @@ import * as Stream from "effect/Stream"
 import { Readable } from "node:stream"
 import type { Dispatcher } from "undici"
 import { agent } from "./agent.js"
-import { type Fault, faultOf, type Incoming, type Outgoing, silence, StandIn, type Transport } from "./Transport.js"
-
-/** The socket is paused while this much waits to be read. */
-const highWater = 2 * 1024 * 1024
+import { Exchange } from "./Exchange.js"
+import { type Outgoing, StandIn, type Transport } from "./Transport.js"
+import * as Wire from "./Wire.js"
 
 /** An upload shows its progress by the slice. On a slow line a whole megabyte would take long enough to pass for silence. */
 const slice = 64 * 1024
 
-const abandoned = new Error("the request was abandoned")
-
-class Exchange implements Dispatcher.DispatchHandler {
-  private controller: Dispatcher.DispatchController | undefined
-  private start: { status: number; headers: Record<string, string | Array<string> | undefined> } | undefined
-  private chunks: Array<Uint8Array> = []
-  private buffered = 0
-  private ended = false
-  private fault: Fault | undefined
-  private closed = false
-  private heard = false
-  private wake: (() => void) | undefined
-  private readonly timer: NodeJS.Timeout
-
-  constructor(private readonly outgoing: Outgoing) {
-    this.timer = setTimeout(() => this.onTimer(), Math.min(outgoing.timeout, 2 ** 31 - 1))
-  }
-
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    this.controller = controller
-    if (this.closed) controller.abort(abandoned)
-    else this.outgoing.onSent()
-  }
-
-  onResponseStart(_: unknown, status: number, headers: Record<string, string | Array<string> | undefined>): void {
-    if (status >= 200) this.start = { status, headers }
-    this.onProgress()
-  }
-
-  onResponseData(controller: Dispatcher.DispatchController, chunk: Uint8Array): void {
-    this.chunks.push(chunk)
-    this.buffered += chunk.length
-    if (this.buffered >= highWater) controller.pause()
-    this.onProgress()
-  }
-
-  onResponseEnd(): void {
-    this.ended = true
-    clearTimeout(this.timer)
-    this.notify()
-  }
-
-  onResponseError(_: unknown, error: Error): void {
-    this.fault ??= faultOf(error, this.controller !== undefined)
-    this.notify()
-  }
-
-  onProgress(): void {
-    this.heard = true
-    if (!this.closed) this.timer.refresh()
-    this.notify()
-  }
-
-  close(): void {
-    clearTimeout(this.timer)
-    if (!this.closed && !this.ended) this.controller?.abort(abandoned)
-    this.closed = true
-  }
-
-  head(): Effect.Effect<Incoming, Fault> {
-    const { start } = this
-    if (start === undefined)
-      return this.fault ? Effect.fail(this.fault) : Effect.flatMap(this.change(), () => this.head())
-    const { headers } = start
-    const cookies = headers["set-cookie"]
-    for (const name in headers) {
-      const value = headers[name]
-      if (Array.isArray(value)) headers[name] = value.join(", ")
-    }
-    return Effect.succeed({
-      status: start.status,
-      headers: headers as Record<string, string>,
-      setCookie: typeof cookies === "string" ? [cookies] : (cookies ?? []),
-      whole: this.ended ? this.chunks : undefined,
-      read: Effect.suspend(() => this.read()),
-    })
-  }
-
-  private read(): Effect.Effect<ReadonlyArray<Uint8Array>, Fault> {
-    const { chunks } = this
-    if (chunks.length === 0 && !this.ended) {
-      return this.fault ? Effect.fail(this.fault) : Effect.flatMap(this.change(), () => this.read())
-    }
-    this.chunks = []
-    this.buffered = 0
-    if (this.controller?.paused) {
-      this.onProgress()
-      this.controller.resume()
-    }
-    return Effect.succeed(chunks)
-  }
-
-  private change(): Effect.Effect<void> {
-    // The fiber may yield between looking at the state and getting here, so a change in between must not be missed.
-    let changed = false
-    this.wake = () => (changed = true)
-    return Effect.async((resume) => {
-      if (changed) resume(Effect.void)
-      else this.wake = () => resume(Effect.void)
-    })
-  }
-
-  private notify(): void {
-    const { wake } = this
-    this.wake = undefined
-    wake?.()
-  }
-
-  /** If this process was busy or frozen, the answer may be waiting unread. Sockets are read before an immediate runs. */
-  private onTimer(): void {
-    this.heard = false
-    setImmediate(() => this.heard || this.ended || this.closed || this.onSilence())
-  }
-
-  private onSilence(): void {
-    // While the socket is paused, the silence is ours.
-    if (this.controller?.paused) return
-    this.fault ??= silence(this.outgoing.timeout, this.controller !== undefined)
-    this.close()
-    this.notify()
-  }
-}
+/**
+ * A request that meets the closing of an idle connection may or may not have been read. So one that cannot be repeated
+ * takes only a connection that was in use this many milliseconds ago, which no server calls idle.
+ */
+const barelyIdle = 50
+/** Where that has happened all the same, each gets a connection of its own for this many milliseconds. */
+const wary = 60_000
 
 const withProgress = async function* (
-  chunks: AsyncIterable<Uint8Array>,
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
   exchange: Exchange,
 ): AsyncIterable<Uint8Array> {
   for await (const chunk of chunks) {
     for (let at = 0; at < chunk.length; at += slice) {
-      exchange.onProgress()
-      yield chunk.subarray(at, at + slice)
+      const piece = chunk.subarray(at, at + slice)
+      exchange.onUpload(piece.length)
+      yield piece
     }
   }
 }
@@ -161,12 +46,14 @@ const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange)
     headers,
     body: null,
   }
-  const upload = (chunks: AsyncIterable<Uint8Array>): Readable =>
+  const upload = (chunks: Parameters<typeof withProgress>[0]): Readable =>
     Readable.from(withProgress(chunks, exchange), { objectMode: false })
   switch (body._tag) {
     case "Empty":
       return options
     case "Uint8Array":
+      options.body = body.body.length > slice ? upload([body.body]) : body.body
+      return options
     case "Raw":
       options.body = body.body as Uint8Array
       return options
@@ -183,21 +70,26 @@ const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange)
   }
 }
 
-const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scope> = Effect.map(
-  agent,
-  (dispatcher): Transport =>
-    (outgoing, use) =>
-      Effect.suspend(() => {
-        const exchange = new Exchange(outgoing)
-        outgoing.onOver(() => exchange.close())
-        try {
-          dispatcher.dispatch(optionsOf(outgoing, exchange), exchange)
-        } catch (error) {
-          exchange.onResponseError(undefined, error as Error)
-        }
-        return Effect.flatMap(exchange.head(), use)
-      }),
-)
+const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scope> = Effect.gen(function* () {
+  const [kept, brief] = yield* Effect.all([agent(), agent(barelyIdle)])
+  yield* Wire.watch
+  const waryUntil = new Map<string, number>()
+  return (outgoing, use) =>
+    Effect.suspend(() => {
+      const { repeatable, url } = outgoing
+      const exchange = new Exchange(outgoing, () => waryUntil.set(url.origin, performance.now() + wary))
+      outgoing.onOver(() => exchange.close())
+      try {
+        const options = optionsOf(outgoing, exchange)
+        if (!repeatable && waryUntil.size > 0 && performance.now() < (waryUntil.get(url.origin) ?? 0))
+          options.reset = true
+        ;(repeatable ? kept : brief).dispatch(options, exchange)
+      } catch (error) {
+        exchange.onResponseError(undefined, error as Error)
+      }
+      return Effect.flatMap(exchange.head(), use)
+    })
+})
 
 export const undiciTransport: typeof overSockets = Effect.flatMap(
   Effect.serviceOption(StandIn),

@@ -1,4 +1,5 @@
 /** What HTTP's conventions for long-running operations make of a reply. Pure: it sends nothing. */
+import type { Reply } from "../../services/Poller.js"
 import { field, type View } from "./View.js"
 
 /** Where and how to poll. The submit's own URL may hold a key, so it is never part of this. */
@@ -26,6 +27,9 @@ export type Reading =
 
 /** Whether a header of the submit goes with the polls too. Those about its body or its effect do not. */
 export const isCarried = (name: string): boolean => !/^(content-|if-|prefer$)|idempoten/.test(name)
+
+/** Whether a redirect says that its request has been carried out. */
+export const isSeeOther = ({ status }: Reply): boolean => status === 303
 
 const link = ({ reply }: View, ...names: ReadonlyArray<string>): string | undefined => {
   const value = names.map((name) => reply.headers[name]).find(Boolean)

@@ -11,6 +11,7 @@ import { Folder } from "../../services/Folder.js"
 import { Poller } from "../../services/Poller.js"
 import { Sandbox, type Script } from "../../services/Sandbox.js"
 import type { SwrCache } from "../../services/SwrCache.js"
+import { isSeeOther } from "../http/Conventions.js"
 import { View } from "../http/View.js"
 import * as Operation from "../engine/Operation.js"
 import * as Terms from "../request/Terms.js"
@@ -19,7 +20,7 @@ import { digest } from "../text/digest.js"
 import { InputError } from "../text/InputError.js"
 import type { Job } from "./Job.js"
 import * as Expression from "./language/Expression.js"
-import { Client, type Failure } from "./request/Client.js"
+import { Client, type Failure, type Sending } from "./request/Client.js"
 import { type Handle, type Item, type Setting, Visit } from "./request/Visit.js"
 import { find } from "./steps/find.js"
 import { finish, further, type Output } from "./steps/finish.js"
@@ -88,6 +89,9 @@ const revisionsOf = ({
   poll: digest([digests.baseUrl ?? null, digests.poll ?? null]),
 })
 
+/** The page that a cancel leads to is not needed, and may be slow or gone. */
+const cancelling: Sending = { inspect: ({ reply }) => Effect.succeed(isSeeOther(reply) ? "accept" : undefined) }
+
 export interface Options {
   /** The batch's name in the ledger. */
   readonly batch: string
@@ -149,6 +153,6 @@ export const toOperation = (
         ((handle, context) =>
           handle.final
             ? client.refuse("cancel", "its job has finished already, and a run will fetch the result")
-            : Effect.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit))),
+            : Effect.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit, cancelling))),
     })
   })

@@ -84,7 +84,7 @@ export const ofReply = (reply: Reply, ruling: Ruling | undefined, own?: "accept"
 }
 
 /** Why a request has no reply. */
-export type Mishap = Exclude<RequestFailed["reason"], "Status"> | "Untrusted"
+export type Mishap = Exclude<RequestFailed["reason"], "Status"> | "Untrusted" | "Unreadable"
 
 export const ofMishap: { readonly [M in Mishap]: Verdict } = {
   Connect: { meaning: "unreachable", acted: false },
@@ -92,6 +92,7 @@ export const ofMishap: { readonly [M in Mishap]: Verdict } = {
   Timeout: { meaning: "broken", acted: true },
   Broken: { meaning: "broken", acted: true },
   TooLarge: { meaning: "rejected", acted: true },
+  Unreadable: { meaning: "rejected", acted: true },
   Redirect: { meaning: "rejected", acted: true },
   Invalid: { meaning: "rejected", acted: false },
   Deadline: { meaning: "rejected", acted: false },

@@ -25,6 +25,8 @@ const rest = (content, headers) => (request, reply) =>
 it("saves bytes exactly, repeats only what is missing, and renews links", async () => {
   const first = cutShort(bytes.subarray(0, 400), 1000, etag)
   const whole = [200, bytes]
+  const byRange = (request, reply) => (request.headers.range ? rest(bytes)(request, reply) : reply(...whole))
+  const date = "Mon, 05 Jan 2026 10:00:00 GMT"
   const coded = (coding, pack) => ({ routes: one([200, pack(bytes), { "content-encoding": coding }]), gives: done() })
   const trickle = (request, ...others) => {
     const from = startOf(request)
@@ -49,6 +51,15 @@ it("saves bytes exactly, repeats only what is missing, and renews links", async 
     refusesRange: { routes: one(first, [416], whole), gives: done() },
     wrongRange: { routes: one(first, [206, bytes.subarray(300), rangeOf(300, bytes)], whole), gives: done() },
     changed: { routes: one(cutShort("old bytes", 1000, etag), rest(bytes, { etag: '"v2"' }), whole), gives: done() },
+    noValidator: { routes: one(cutShort("old bytes", 1000), byRange), gives: done() },
+    weakValidator: { routes: one(cutShort("old bytes", 1000, { etag: 'W/"v"' }), byRange), gives: done() },
+    justWritten: { routes: one(cutShort("old bytes", 1000, { date, "last-modified": date }), byRange), gives: done() },
+    unaskedPart: {
+      routes: one([206, bytes.subarray(0, 400), { ...etag, "content-range": "bytes 0-399/1000" }], byRange),
+      gives: done(),
+    },
+    prepared: { routes: one(...Array(6).fill([202, "being prepared"]), whole), gives: done() },
+    unknownCoding: { routes: one([200, bytes, { "content-encoding": "zstd" }]), gives: failed('"zstd"', "download") },
     noRanges: { routes: one(cutShort("old", 1000, { "accept-ranges": "none" }), whole), gives: done() },
     redirected: { routes: { ...one([302, "", { location: "at" }]), at: [first, rest(bytes, etag)] }, gives: done() },
     throttled: { routes: one([429, "", { "retry-after": "0" }], [500], whole), gives: done() },
@@ -82,6 +93,28 @@ it("saves bytes exactly, repeats only what is missing, and renews links", async 
   expect(run.seen("ranged", "file")[1].headers).toMatchObject({ range: "bytes=400-", "if-range": '"v1"' })
   expect(run.seen("noRanges", "file")[1].headers.range).toBeUndefined()
   expect(run.stdout + run.stderr).not.toContain("0123456789abcdef")
+})
+
+it("sends a download's own Accept-Encoding and Range", async () => {
+  const part = [206, zlib.gzipSync("ab"), { "content-encoding": "gzip", "content-range": "bytes 5-26/1000" }]
+  const headers = { "accept-encoding": "gzip", range: "bytes=5-26" }
+  const download = { url: "{{ body.link }}", headers, to: "a" }
+  const run = await runCases({ a: { routes: one(part), gives: done() } }, { poll, download })
+  expect([run.seen("a", "file")[0].headers, run.read("out/files/a")]).toMatchObject([headers, "ab"])
+})
+
+it("does not follow the 303 of a cancel", async () => {
+  const api = await vendor({
+    takes: () => Infinity,
+    before: ({ path, step }, { reply }) =>
+      path === "/hangs" || (step === "cancel" && reply(303, "", { location: "/hangs" })),
+  })
+  const space = batch(
+    jobFor(api, { poll: { deadline: "1s" }, cancel: { method: "DELETE", url: "/jobs/{{ id }}" } }),
+    rows(1),
+  )
+  await space.run(1)
+  expect([space.results()[0], api.log.at(-1).step]).toMatchObject([failed("and was cancelled"), "cancel"])
 })
 
 it("goes on by Range after a kill, under a new link", async () => {

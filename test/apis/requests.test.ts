@@ -130,7 +130,7 @@ it.each([
   const cases = [301, 302, 303, 307, 308].map((status, n) => [
     `s${status}`,
     {
-      routes: { submit: [[status, "", { location: "there" }]], there: echo },
+      routes: { submit: [[status, "", { location: "17" }]], 17: echo },
       gives: done(then[n] === "GET" ? ["GET", "", null] : [method, '{"a":1}', "application/json"]),
     },
   ])
@@ -145,6 +145,44 @@ it.each([
     { submit: { method, json: { a: 1 } } },
   )
   expect(run.seen("loop")).toHaveLength(11)
+})
+
+it("does not turn a POST whose endpoint has moved into a GET of a list", () => {
+  const moved = (status, location, gives) => ({
+    routes: {
+      submit: [[status, "", { location }]],
+      "submit/": [[200, []]],
+      tasks: [[200, []]],
+      "submit/a": [[200, 1]],
+    },
+    gives,
+    takes: gives.state === "done" ? "submit submit/a" : "submit",
+  })
+  return runCases(
+    {
+      slash: moved(301, "submit/", failed(/has moved to http:.*\/slash\/submit\/ \(301\)/, "submit")),
+      renamed: moved(301, "tasks", failed("/renamed/tasks")),
+      found: moved(302, "submit/", unsure("/found/submit/")),
+      job: moved(301, "submit/a", done(1)),
+    },
+    {},
+  )
+})
+
+it("unpacks gzip that is not labelled, and fails on a coding that it does not know", () => {
+  const packed = zlib.gzipSync('{"a":1}')
+  const coded = (coding, body = packed) => [200, body, { "content-encoding": coding }]
+  const got = (answer, gives) => ({ routes: { submit: [[200, {}]], rows: [answer] }, gives, takes: "submit rows" })
+  return runCases(
+    {
+      bare: got([200, packed], done({ a: 1 })),
+      twice: got(coded("x-gzip", zlib.gzipSync(packed)), done({ a: 1 })),
+      charset: got(coded("UTF-8", '{"a":1}'), done({ a: 1 })),
+      unknown: got(coded("zstd", "(?/?"), failed('Content-Encoding "zstd"', "download")),
+      bomb: got([200, zlib.gzipSync(Buffer.alloc(40e6))], failed("more than 32 MB")),
+    },
+    { download: { url: "/{{ key }}/rows" } },
+  )
 })
 
 it("says what it could not make of a reply, and keeps an accepted submit's", async () => {

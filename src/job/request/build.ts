@@ -40,7 +40,7 @@ export const fillHeaders = (headers: Headers, values: Template.Values): Record<s
 }
 
 /** These describe a body or a wish, and are no credentials. An upload to a signed link may need them. */
-const harmless = /^(accept(-language)?|content-[\w-]+|user-agent)$/
+const harmless = /^(accept(-language|-encoding)?|content-[\w-]+|range|user-agent)$/
 
 /** The URL of the reply that a request's leading hole came from, if it came from one. */
 const originalOf = (lead: Template.Hole | undefined, visit: Visit): string | undefined => {
