@@ -108,14 +108,17 @@ const make = (
 
       until: <A, E, R>(
         request: HttpClientRequest.HttpClientRequest | string,
-        { deadline = day, done, every = "1 second", ...options }: UntilOptions<A, E, R>,
+        { deadline = day, done, every = "1 second", pending, ...options }: UntilOptions<A, E, R>,
       ) =>
         Effect.gen(function* () {
           const end = clock.unsafeCurrentTimeMillis() + Duration.toMillis(deadline)
           const schedule = Schedule.isSchedule(every) ? every : Schedule.spaced(every)
           for (let state: unknown = schedule.initial; ;) {
-            const last = yield* call<never>(request, { repeatable: true, ...options }, textReader, end)
-            const read = done(last)
+            let isPending = false
+            const inspect =
+              pending && ((reply: Reply) => Effect.sync(() => ((isPending = pending(reply)) ? "accept" : undefined)))
+            const last = yield* call<never>(request, { repeatable: true, inspect, ...options }, textReader, end)
+            const read = isPending ? Option.none() : done(last)
             const value = Option.isOption(read) ? (read as Option.Option<A>) : yield* read
             if (Option.isSome(value)) return value.value
             const now = clock.unsafeCurrentTimeMillis()

@@ -107,6 +107,8 @@ export interface RequestOptions<E = never> extends SendOptions {
 export interface UntilOptions<A, E, R> extends SendOptions {
   /** Reads each 2xx reply, and gives a value once the wait is over. */
   readonly done: (reply: Reply) => Effect.Effect<Option.Option<A>, E, R> | Option.Option<A>
+  /** Sees each reply first, and says whether it means "not yet" whatever its status, such as a 404 or 409. */
+  readonly pending?: ((reply: Reply) => boolean) | undefined
   /** The pause after each reply. `Retry-After` can lengthen it. Default: one second. */
   readonly every?: Duration.DurationInput | Schedule.Schedule<unknown> | undefined
   /** Default: 24 hours. */

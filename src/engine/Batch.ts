@@ -1,16 +1,19 @@
 /** Runs an `Operation` over many items, within limits, and resumes it without submitting anything twice. */
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { StoreError } from "../../services/Database.js"
 import { type Counts, Ledger, type State } from "../../services/Ledger.js"
 import * as Codec from "./Codec.js"
-import type { ItemRefused } from "./intake/identify.js"
+import { identify, type ItemRefused } from "./intake/identify.js"
 import * as Intake from "./intake/intake.js"
+import * as Owner from "./intake/owner.js"
 import type { Erased } from "./Operation.js"
 import { fromEntry, type Outcome } from "./Outcome.js"
 import * as Requests from "./run/requests.js"
 import * as Standing from "./run/standing.js"
+import * as Running from "./Running.js"
 import { defaultName } from "./Settings.js"
 
 export { attach } from "./attach.js"
@@ -19,6 +22,7 @@ export type { Added } from "./intake/intake.js"
 export type { Common as OutcomeBase, ItemError, Outcome } from "./Outcome.js"
 export { cancel, type Cancelled } from "./run/cancel.js"
 export type { Refetched } from "./run/refetch.js"
+export { open, type OpenBatch, type OpenOptions } from "./run/open.js"
 export type { Hold, Standing } from "./run/standing.js"
 export type { Step } from "../request/Route.js"
 export { type Batch, type Progress, start, type Summary } from "./run/start.js"
@@ -47,18 +51,37 @@ export interface AddOptions extends Intake.Options {
 }
 
 /**
- * Adds items to a batch without running it. All are checked before any is written, so the stream is read more than
- * once. Adding them again is harmless, also after an interruption.
+ * Adds items to a batch without starting it. One that is running takes them up. All are checked before any is written,
+ * so the stream is read more than once. Adding them again is harmless, also after an interruption.
  */
 export const add = <Item, ES = never, RS = never>(
   operation: Keyed<Item>,
   items: Stream.Stream<NoInfer<Item>, ES, RS>,
   options: AddOptions = {},
 ): Effect.Effect<Intake.Added, ES | ItemRefused | StoreError, Ledger | Exclude<RS, Scope.Scope>> =>
-  Effect.flatMap(Ledger, (ledger) => ledger.open(options.name ?? defaultName)).pipe(
-    Effect.flatMap((book) => Intake.load(book, identityOf(operation), items, options)),
-    Effect.scoped,
-  )
+  Effect.gen(function* () {
+    const { name = defaultName, redoChanged, replace } = options
+    const identity = identityOf(operation)
+    const rewrites = redoChanged || replace
+    const running = yield* Running.partsOf(name)
+    // A running batch keeps entries in memory, so they are changed through its own book.
+    const book = (rewrites && running?.book) || (yield* (yield* Ledger).open(name))
+    const definition = "definition" in operation ? operation.definition : operation
+    if ("submit" in definition)
+      yield* Owner.adopt(
+        book,
+        definition,
+        { name: options.name, isRunning: running !== undefined },
+        identify(identity, items),
+      )
+    return yield* Effect.onExit(Intake.load(book, identity, items, options), (exit) =>
+      Effect.flatMap(Running.partsOf(name), (running) => {
+        if (running === undefined) return Effect.void
+        if (Exit.isSuccess(exit) && !rewrites) return Effect.sync(() => running.tally.added(exit.value.added))
+        return Effect.map(Effect.ignore(running.tally.recount), () => running.tally.added(0))
+      }),
+    )
+  }).pipe(Effect.scoped)
 
 /** A batch as the ledger has it. Items, handles and results are the JSON that was saved. */
 export interface Inspection {

@@ -92,6 +92,7 @@ export const transitions: { readonly [P in Phase]: Row } = {
     Accepted: "waiting",
     Doubted: "doubted",
     Lost: "unsure",
+    Cancelled: "dead",
     Dropped: "queued",
   },
   repeating: { ...inDoubt, Leaving: "sending" },
@@ -141,8 +142,7 @@ export const isOrdered = ({ error, state, submitId }: Entry): boolean =>
   state === "queued" && error === null && submitId !== null
 
 /** Whether no job is there, and none has been paid for that the user has not already asked to do again. */
-export const isFree = (entry: Entry): boolean =>
-  phaseOf(entry) === "queued" ? !isOrdered(entry) : entry.state === "failed" && isUnpaid(entry)
+export const isFree = (entry: Entry): boolean => (phaseOf(entry) === "queued" ? !isOrdered(entry) : isUnpaid(entry))
 
 const isUnpaid = (entry: Entry): boolean => phaseOf(entry) === "dead" && entry.submittedAt === null
 

@@ -202,6 +202,8 @@ export interface Definition<
    * another way, and a job is taken to be gone only if this way of polling has worked.
    */
   readonly revisions?: { readonly submit?: string | undefined; readonly poll?: string | undefined } | undefined
+  /** @internal What tells it from other operations, where its `submit` is one of Bide's own. */
+  readonly mark?: string | undefined
   /** Further items that a result gives rise to. They are committed with it, and known keys are dropped. */
   readonly follow?: ((result: NoInfer<Result>, item: Item) => Iterable<NoInfer<Item>>) | undefined
   /** Whether a submit may be repeated after it may have arrived: it is idempotent, or it sends `submitId`. */

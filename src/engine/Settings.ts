@@ -65,7 +65,7 @@ export interface Options {
   readonly announce?: ((words: string) => Effect.Effect<void>) | undefined
   /** Does again an item whose content has changed since it was submitted. Without this, it is refused. */
   readonly redoChanged?: boolean | undefined
-  /** Never ends, and works on items as others add them to a shared ledger. */
+  /** Never ends, and works on items as `Batch.add` brings them, here or in another process. */
   readonly serve?: boolean | undefined
   /** How long a stop waits for submits in flight. Those that take longer become unsure. Default: 5 seconds. */
   readonly grace?: Duration.DurationInput | undefined

@@ -127,6 +127,7 @@ export const operation = <Item, Result = unknown, E = never, R = never>({
 
   return Operation.make({
     ...options,
+    mark: String(request),
     handle: Schema.Any as Schema.Schema<Handle>,
     meter: "requests",
     repeatable: options.repeatable ?? idempotencyHeader !== undefined,

@@ -67,6 +67,7 @@ export const site = <
 
   return Operation.make({
     ...rest,
+    mark: `${baseUrl} ${String(submit)}`,
     meter: "requests",
     handle: Schema.Struct({
       handle: toSchema(handle),

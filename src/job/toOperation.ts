@@ -131,8 +131,11 @@ export const toOperation = (
     }
 
     return Operation.make({
+      // Changes to a job file are told apart field by field, when its items are added.
+      mark: "job file",
       meter: "requests",
       handle: Schema.Any as Schema.Schema<Handle>,
+      result: Schema.Any as Schema.Schema<Output>,
       repeatable: job.submit.repeatable,
       key: keyOf(job),
       revisions: revisionsOf(job),

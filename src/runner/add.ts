@@ -24,7 +24,7 @@ export const check = (job: Job, items: Given): Effect.Effect<number, InputError>
 export const add = (
   outline: Job,
   items: Given,
-  { name = outline.name, redoChanged, replace = false }: Batch.AddOptions = {},
+  { announce, name = outline.name, redoChanged, replace = false }: Batch.AddOptions = {},
 ): Effect.Effect<Batch.Added, InputError | StoreError, Ledger> =>
   Effect.gen(function* () {
     const job = compiled(outline)
@@ -33,7 +33,7 @@ export const add = (
     if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
     yield* Reread.guard(name, input.source, { redoChanged, replace })
     const added = yield* Effect.catchTag(
-      Batch.add({ key: keyOf(job) }, input.items, { name, redoChanged, replace }),
+      Batch.add({ key: keyOf(job) }, input.items, { announce, name, redoChanged, replace }),
       "ItemRefused",
       input.explain,
     )

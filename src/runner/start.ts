@@ -13,8 +13,10 @@ import type { Ledger } from "../../services/Ledger.js"
 import type { Poller } from "../../services/Poller.js"
 import type { Sandbox } from "../../services/Sandbox.js"
 import type { SwrCache } from "../../services/SwrCache.js"
-import * as Batch from "../engine/Batch.js"
+import type * as Batch from "../engine/Batch.js"
 import type { Operation } from "../engine/Operation.js"
+import { toOpen } from "../engine/run/open.js"
+import { launch, type Launched } from "../engine/run/start.js"
 import { defaultName } from "../engine/Settings.js"
 import type { Outline as Job } from "../job/Outline.js"
 import type { Failure } from "../job/request/Client.js"
@@ -64,7 +66,7 @@ export interface Options extends Batch.Options, Pick<OperationOptions, "out"> {}
 const onTop = <A extends object>(base: A | undefined, given: A | undefined): A =>
   ({ ...base, ...Object.fromEntries(Object.entries(given ?? {}).filter(([, value]) => value !== undefined)) }) as A
 
-export const optionsOf = ({ name, options }: Job, given: Batch.Options): Batch.Options => ({
+const optionsOf = ({ name, options }: Job, given: Batch.Options): Batch.Options => ({
   ...onTop({ ...options, name }, given),
   poll: onTop(options.poll, given.poll),
   retry: onTop(options.retry, given.retry),
@@ -72,6 +74,15 @@ export const optionsOf = ({ name, options }: Job, given: Batch.Options): Batch.O
 
 const isFeed = <E, R>(items: Given | Stream.Stream<Item, E, R>): items is Stream.Stream<Item, E, R> =>
   Predicate.hasProperty(items, Stream.StreamTypeId)
+
+const launchJob = <E = never, R = never>(job: Job, items: Given | Stream.Stream<Item, E, R>, options: Options) =>
+  Effect.gen(function* () {
+    const input = yield* inputOf(job, isFeed(items) ? [] : items)
+    const made = yield* operation(job, { ...options, items: input.path })
+    const { announce, name, redoChanged } = options
+    const adding = add(job, input, { announce, name, redoChanged })
+    return yield* launch(made, isFeed(items) ? items : [], optionsOf(job, options), adding)
+  })
 
 /**
  * Adds the items as `add` does, and starts or resumes the job's batch in the scope, as `Batch.start` does. A `Stream` is
@@ -85,10 +96,19 @@ export const start = <E = never, R = never>(
   Batch.Batch<Item, Output, Failure, StoreError | Batch.ItemRefused | E>,
   IllegalArgumentException | InputError | Batch.ItemRefused | StoreError,
   Services | Ledger | Budget | Dispatcher | R | Scope.Scope
+> => Effect.map(launchJob(job, items, options), ({ batch }) => batch)
+
+/** As `Batch.open`, with the checks of `add`. */
+export const open = (
+  job: Job,
+  options: Batch.OpenOptions & Pick<Options, "out"> = {},
+): Effect.Effect<
+  Batch.OpenBatch<Item, Output, Failure>,
+  IllegalArgumentException | InputError | StoreError,
+  Services | Ledger | Budget | Dispatcher | Scope.Scope
 > =>
-  Effect.gen(function* () {
-    const input = yield* inputOf(job, isFeed(items) ? [] : items)
-    const made = yield* operation(job, { ...options, items: input.path })
-    yield* add(job, input, { name: options.name, redoChanged: options.redoChanged })
-    return yield* Batch.start(made, isFeed(items) ? items : [], optionsOf(job, options))
-  })
+  launchJob(job, [], { ...options, serve: true }).pipe(
+    // There are no items to refuse.
+    Effect.catchTag("ItemRefused", Effect.die),
+    Effect.flatMap((launched) => toOpen(launched as Launched<Item, Output, Failure, never, StoreError>, options)),
+  )

@@ -84,6 +84,17 @@ describe("a job in an app", () => {
     }).pipe(on(api))
   })
 
+  it.effect("stays open, and gets no item of another job that has its name", () => {
+    const api = FakeApi.make()
+    return Effect.gen(function* () {
+      const batch = yield* Job.open(yield* Job.make(definition))
+      const other = yield* Job.make({ ...definition, submit: { url: "/jobs", json: "other" } })
+      expect(yield* Effect.flip(Job.start(other, [items[1]]))).toMatchObject({ reason: "Held" })
+      expect(yield* batch.outcome(yield* batch.add(items[0]))).toMatchObject({ result: { result: { q: "007" } } })
+      expect(yield* all(batch.results)).toHaveLength(1)
+    }).pipe(Effect.scoped, on(api))
+  })
+
   it.effect("loads every recipe, under the recipe's name", () =>
     Effect.gen(function* () {
       const names = yield* Job.recipes

@@ -76,6 +76,8 @@ export const identifyAll = <Item>(
       const flaw = typeof key === "string" ? flawOf(key) : "its key is not a string"
       if (flaw !== undefined) return yield* invalid(flaw)
       identified.push({ index, key, item: Json.stringify(plain), digest: keyOf ? () => digest(plain) : () => key })
+      const warning = codec.warning?.(item)
+      if (warning) yield* warning
     }
     return identified
   })

@@ -25,7 +25,7 @@ export class OutcomeLog<E> {
   private readonly ids: Array<number> = []
   private readonly recent = new Fifo<Ended<E>>()
   private weight = 0
-  private closed = false
+  isClosed = false
   /** Exists while a reader waits. */
   private grown: Effect.Latch | undefined
 
@@ -40,7 +40,7 @@ export class OutcomeLog<E> {
   }
 
   close(): void {
-    this.closed = true
+    this.isClosed = true
     this.wake()
   }
 
@@ -54,7 +54,7 @@ export class OutcomeLog<E> {
   private read(from: number): Effect.Effect<Option.Option<readonly [Chunk.Chunk<Ended<E>>, number]>, StoreError> {
     const { ids, recent } = this
     if (from === ids.length) {
-      if (this.closed) return Effect.succeedNone
+      if (this.isClosed) return Effect.succeedNone
       this.grown ??= Effect.unsafeMakeLatch()
       return Effect.flatMap(this.grown.await, () => this.read(from))
     }

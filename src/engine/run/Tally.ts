@@ -9,6 +9,7 @@ import { postpone } from "../../request/Terms.js"
 import { after, type Event } from "../Lifecycle.js"
 import { hasEnded } from "../Outcome.js"
 import { OutcomeLog } from "./OutcomeLog.js"
+import { Watchers } from "./Watchers.js"
 
 /** How far the clocks of two machines may differ before an outcome is reported late, at the batch's end. */
 const skew = 3000
@@ -21,6 +22,10 @@ export class Tally<E> {
   readonly log: OutcomeLog<E>
   /** Opens whenever there may be room for another item, or the batch may have ended. */
   readonly changed = Effect.unsafeMakeLatch()
+  readonly watchers = new Watchers<E>()
+  /** Whether items may have been counted twice, or counted and then rolled back. */
+  private isDoubtful = true
+  private readonly writes = { begun: 0, ended: 0 }
   private current: Record<State, number>
   /** The ids that have been logged, where other processes end items too. */
   private readonly logged: Set<number> | undefined
@@ -49,7 +54,9 @@ export class Tally<E> {
     { add, cause, keepsPlace }: Extras<E> = {},
   ): Effect.Effect<Option.Option<Entry>, StoreError> {
     const set = after(before, event, this.clock.unsafeCurrentTimeMillis())
+    this.writes.begun++
     return Effect.map(this.book.record({ entry: before, set, add, keepsPlace }), (recorded) => {
+      this.writes.ended++
       if (Option.isNone(recorded)) return Option.none()
       const { added, entry } = recorded.value
       this.current[before.state]--
@@ -60,6 +67,7 @@ export class Tally<E> {
         if (hasEnded(before)) this.logged?.delete(entry.id)
         this.push(entry, cause)
       } else this.logged?.delete(entry.id)
+      this.watchers.tell({ entry, cause })
       this.changed.unsafeOpen()
       return Option.some(entry)
     })
@@ -73,12 +81,25 @@ export class Tally<E> {
   }
 
   /** Reads the counts again, after writes that did not pass through `apply`. */
-  readonly recount: Effect.Effect<void, StoreError> = Effect.suspend(() =>
-    Effect.map(this.book.counts, (counts) => void (this.current = { ...counts })),
-  )
+  readonly recount: Effect.Effect<void, StoreError> = Effect.suspend(() => {
+    const { ended } = this.writes
+    this.isDoubtful = false
+    return Effect.map(this.book.counts, (counts) => {
+      this.current = { ...counts }
+      // A write that overlaps the reading may be counted twice, or not at all.
+      this.isDoubtful ||= this.writes.begun !== ended
+    })
+  })
+
+  /** For when no item could be admitted: if some are said to be queued while nothing else goes on, they are counted. */
+  readonly settle: Effect.Effect<void, StoreError> = Effect.suspend(() => {
+    const { queued, submitting, waiting } = this.current
+    return this.isDoubtful && queued !== 0 && submitting + waiting === 0 ? this.recount : Effect.void
+  })
 
   added(count: number): void {
     this.current.queued += count
+    this.isDoubtful = true
     this.changed.unsafeOpen()
   }
 

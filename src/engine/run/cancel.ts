@@ -7,20 +7,21 @@ import * as Stream from "effect/Stream"
 import * as Check from "../../../base/check.js"
 import { Budget } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
-import { type Entry, Ledger } from "../../../services/Ledger.js"
+import { type Book, type Entry, Ledger } from "../../../services/Ledger.js"
 import { Health } from "../../request/Health.js"
 import { Work } from "../../request/Terms.js"
 import * as Codec from "../Codec.js"
 import type { Diagnosis } from "../diagnose.js"
 import * as Superseded from "../intake/superseded.js"
-import { after, Event, mayRun } from "../Lifecycle.js"
-import type { Operation } from "../Operation.js"
+import { after, Event, isOrdered, mayRun } from "../Lifecycle.js"
+import { type Fault, type Operation, StepFailed } from "../Operation.js"
+import * as Running from "../Running.js"
 import * as Settings from "../Settings.js"
 import { caller } from "./call.js"
 import { onItemFailure, postponementIn } from "./failure.js"
 import { Flights } from "./Flights.js"
 import * as Requests from "./requests.js"
-import { type Caller, contextOf, termsOf } from "./Run.js"
+import { type Caller, contextOf, type Run, termsOf } from "./Run.js"
 
 export interface Cancelled {
   readonly cancelled: number
@@ -40,6 +41,61 @@ const send = <Item, Result, E, R>(
 }
 
 const isMissing = ({ status }: Diagnosis): boolean => status === 404 || status === 410
+
+const eventAfter = (failure: Diagnosis | undefined): Event =>
+  failure
+    ? Event.Missing({ remark: { step: "cancel", message: "the cancel request found no such job" } })
+    : Event.Cancelled({ remark: { step: "cancel", message: "the job was cancelled" } })
+
+/** Commits the event while the item has the same job. A worker may have saved a new handle meanwhile, or finished it. */
+const mark = <R>(
+  book: Book,
+  entry: Entry,
+  commit: (entry: Entry) => Effect.Effect<Option.Option<Entry>, StoreError, R>,
+): Effect.Effect<Option.Option<Entry>, StoreError, R> =>
+  Effect.gen(function* () {
+    const marked = yield* commit(entry)
+    if (Option.isSome(marked)) return marked
+    const [current] = yield* book.find({ ids: [entry.id] })
+    return current?.state === "waiting" && current.submitId === entry.submitId
+      ? yield* mark(book, current, commit)
+      : Option.none()
+  })
+
+/** Cancels one item of a running batch, which is queued or has a job. Gives nothing if it has moved on meanwhile. */
+export const cancelItem = <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  entry: Entry,
+): Effect.Effect<Option.Option<Entry>, StepFailed | StoreError, R> =>
+  Effect.gen(function* () {
+    const { book, definition, health, lookout, tally } = run
+    const commit = (event: Event) => (entry: Entry) =>
+      tally.tryApply(entry, event).pipe(
+        Effect.tap((marked) => {
+          if (Option.isNone(marked)) return
+          lookout.sawEnd(entry.key)
+          health.forget(entry.key, false)
+        }),
+      )
+    if (entry.state === "queued") {
+      const remark = {
+        step: "cancel",
+        message: "it was cancelled while queued",
+        keepsId: isOrdered(entry) || undefined,
+      }
+      return yield* commit(Event.Cancelled({ remark }))(entry)
+    }
+    const failed = (message: string, fault: Fault): StepFailed => new StepFailed({ step: "cancel", message, fault })
+    if (definition.cancel === undefined)
+      return yield* failed("its job has started, and the operation has no cancel", "permanent")
+    const failure = yield* Effect.catchAllCause(
+      send(run, entry),
+      (cause): Effect.Effect<never, StepFailed | StoreError> =>
+        postponementIn(cause) ? failed("the service takes no requests for now", "refused") : Effect.failCause(cause),
+    )
+    if (failure && !isMissing(failure)) return yield* failed(failure.message, failure.fault)
+    return yield* mark(book, entry, commit(eventAfter(failure)))
+  })
 
 /** Cancels the jobs of items that were changed and are done again. One that cannot be cancelled is left to run. */
 export const cancelSuperseded = <Item, Result, E, R>(
@@ -91,25 +147,25 @@ export const cancel = <Item, Result, E, R>(
       health: Health.alone(),
       flights: new Flights(),
     }
-    const remark = { step: "cancel", message: "the job was cancelled" }
-    const notFound = { step: "cancel", message: "the cancel request found no such job" }
     let cancelled = 0
 
-    // A worker may have saved a new handle meanwhile, or finished the item.
-    const mark = (entry: Entry, event: Event): Effect.Effect<void, StoreError> =>
-      Effect.gen(function* () {
-        if (Option.isSome(yield* book.record({ entry, set: after(entry, event, clock.unsafeCurrentTimeMillis()) })))
-          return void cancelled++
-        const [current] = yield* book.find({ ids: [entry.id] })
-        if (current?.state === "waiting" && current.submitId === entry.submitId) yield* mark(current, event)
-      })
-
-    const cancelOne = (entry: Entry): Effect.Effect<Cancelled["failures"], StoreError, R> =>
-      Effect.flatMap(send(run, entry), (failure): Effect.Effect<Cancelled["failures"], StoreError> =>
-        failure && !isMissing(failure)
-          ? Effect.succeed([{ key: entry.key, message: failure.message }])
-          : Effect.as(mark(entry, failure ? Event.Missing({ remark: notFound }) : Event.Cancelled({ remark })), []),
+    const commit = (entry: Entry, event: Event): Effect.Effect<Option.Option<Entry>, StoreError, Ledger> =>
+      Effect.flatMap(Running.partsOf(settings.name), (running) =>
+        running
+          ? running.tally.tryApply(entry, event)
+          : Effect.map(
+              book.record({ entry, set: after(entry, event, clock.unsafeCurrentTimeMillis()) }),
+              Option.map(({ entry }) => entry),
+            ),
       )
+
+    const cancelOne = (entry: Entry): Effect.Effect<Cancelled["failures"], StoreError, Ledger | R> =>
+      Effect.gen(function* () {
+        const failure = yield* send(run, entry)
+        if (failure && !isMissing(failure)) return [{ key: entry.key, message: failure.message }]
+        if (Option.isSome(yield* mark(book, entry, (entry) => commit(entry, eventAfter(failure))))) cancelled++
+        return []
+      })
 
     yield* cancelSuperseded(run)
     const failures = yield* Stream.concat(Stream.filter(book.entries("failed"), mayRun), book.entries("waiting")).pipe(

@@ -53,6 +53,8 @@ export const collect = <Item, Result, E, R>(
     const terms = termsOf(run, "download", work, { repeatable: true, newUntil: entry.submittedAt! + appearsWithin })
     const result = download ? yield* call(terms, () => download(finished, context)) : (finished as Result)
     const event = Event.Finished({ result: codecs.result.write(result) })
+    const warning = codecs.result.warning?.(result)
+    if (warning) yield* warning
     const further = follow ? Array.from(follow(result, context.item)) : []
     yield* tally.apply(entry, event, { add: further.length > 0 ? yield* followers(run, entry, further) : undefined })
     keepWitnesses(work)

@@ -84,7 +84,7 @@ export const feed = <Item, Result, E, R>(
       if (chosen || allowance === 0) return
       const keys = yield* book.admit({ jobs: places.jobs, ahead, most: Math.min(allowance, ahead) })
       allowance -= keys.length
-      if (keys.length > 0) yield* dispatch(keys, null)
+      yield* keys.length > 0 ? dispatch(keys, null) : shared ? Effect.void : tally.settle
     })
     const isQueued = (key: string): Effect.Effect<boolean, StoreError> =>
       Effect.map(

@@ -21,6 +21,8 @@ export const serve = <Item, Result, E, R>(
   queue: TaskQueue<Memo>,
   telemetry: Telemetry,
   shared: boolean,
+  /** Is opened by every step. */
+  stepped: Effect.Latch,
 ): Effect.Effect<Serving<StoreError>, StoreError, R | Scope.Scope> =>
   Effect.gen(function* () {
     const { book, clock, definition, flights, settings } = run
@@ -32,11 +34,13 @@ export const serve = <Item, Result, E, R>(
       flights.phase = "stopping"
       Deferred.unsafeDone(failure, Exit.failCause(cause))
     }
-    const step = (key: string, memo: Memo): Step<R> =>
-      Effect.catchAllCause(take(key, memo), (cause) => {
+    const step = (key: string, memo: Memo): Step<R> => {
+      stepped.unsafeOpen()
+      return Effect.catchAllCause(take(key, memo), (cause) => {
         fail(cause)
         return Effect.succeedSome({ due: clock.unsafeCurrentTimeMillis() + Steps.later, memo })
       })
+    }
 
     // Alone, spare steps keep items that back off from holding up the rest. With others, they would hoard the work.
     const { requests } = settings.limits

@@ -2,11 +2,10 @@
 import type { IllegalArgumentException } from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Exit from "effect/Exit"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { shielded } from "../../../base/shielded.js"
-import * as Periodic from "../../../patterns/Periodic.js"
 import * as Proceed from "../../../patterns/Proceed.js"
 import type { Budget, Traffic } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
@@ -16,8 +15,10 @@ import { named } from "../attach.js"
 import * as Codec from "../Codec.js"
 import { type Identified, identify, type ItemRefused } from "../intake/identify.js"
 import * as Intake from "../intake/intake.js"
+import * as Owner from "../intake/owner.js"
 import type { Operation } from "../Operation.js"
 import { fromEntry, type Outcome } from "../Outcome.js"
+import * as Running from "../Running.js"
 import * as Settings from "../Settings.js"
 import { assemble } from "./assemble.js"
 import { cancelSuperseded } from "./cancel.js"
@@ -25,7 +26,7 @@ import { feed } from "./feed.js"
 import { refetch, type Refetched } from "./refetch.js"
 import * as Requests from "./requests.js"
 import { retry } from "./retry.js"
-import type { Memo } from "./Run.js"
+import type { Memo, Run } from "./Run.js"
 import { serve } from "./serve.js"
 import * as Standing from "./standing.js"
 
@@ -66,21 +67,33 @@ export interface Batch<Item, Result, E, Failure = StoreError> {
 /** A feed is read no further ahead of the submits than this many items. */
 const backlog = 1000
 
-/**
- * Starts a batch in the scope, or resumes the one of that name. A list of items is checked whole before anything is
- * sent. A `Stream` is read as the batch goes, with back-pressure, so it may be a feed.
- */
-export const start = <Item, Result, E, R, ES = never, RS = never>(
+const undoneOnFailure = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R | Scope.Scope> =>
+  Effect.flatMap(Effect.scope, (outer) =>
+    Effect.flatMap(Scope.fork(outer, ExecutionStrategy.sequential), (own) =>
+      Effect.onError(Scope.extend(effect, own), (cause) => Scope.close(own, Exit.failCause(cause))),
+    ),
+  )
+
+/** @internal */
+export interface Launched<Item, Result, E, R, Failure> {
+  readonly batch: Batch<Item, Result, E, Failure>
+  readonly run: Run<Item, Result, E, R>
+}
+
+/** @internal `first` runs once the name is this batch's. If the start fails, the scope keeps nothing of it. */
+export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
   { definition }: Operation<Item, Result, E, R>,
   items: Iterable<NoInfer<Item>> | Stream.Stream<NoInfer<Item>, ES, RS>,
-  options: Settings.Options = {},
+  options: Settings.Options,
+  first: Effect.Effect<unknown, EF, Ledger> = Effect.void,
 ): Effect.Effect<
-  Batch<Item, Result, E, StoreError | ItemRefused | ES>,
-  IllegalArgumentException | ItemRefused | StoreError,
+  Launched<Item, Result, E, R, StoreError | ItemRefused | ES>,
+  IllegalArgumentException | ItemRefused | StoreError | EF,
   Ledger | Budget | Dispatcher | R | RS | Scope.Scope
 > =>
   Effect.gen(function* () {
     const settings = yield* Settings.check(options)
+    const running = yield* Running.claim(settings.name)
     const { open, shared } = yield* Ledger
     const codecs = Codec.of(definition)
     const identity = { key: definition.key, codec: codecs.item }
@@ -88,12 +101,15 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
     const serves = options.serve ?? false
 
     let expectsMore = !(Symbol.iterator in items) || Effect.isEffect(items)
-    if (!expectsMore)
-      yield* Intake.load(book, identity, Stream.fromIterable(Array.from(items as Iterable<Item>)), options)
+    const list = Stream.fromIterable(expectsMore ? [] : Array.from(items as Iterable<Item>))
+    yield* Owner.adopt(book, definition, { name: options.name, isRunning: false }, identify(identity, list))
+    yield* first
+    if (!expectsMore) yield* Intake.load(book, identity, list, options)
     if (!expectsMore) for (const key of settings.only ?? []) yield* named(book, key)
 
     const { halts, noted, run, telemetry } = yield* assemble(definition, settings, book, { shared, serves })
     const { cadence, clock, health, lookout, meter, tally } = run
+    running.parts = { book, tally }
     yield* retry(run, options)
 
     const refetched: Refetched = { refreshed: 0, failures: [] }
@@ -121,14 +137,12 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
 
     const work = (signal: Proceed.Signal) =>
       Effect.gen(function* () {
-        const saveRequests = Requests.saver(meter, book.notes)
-        const save = Effect.ignore(Effect.whenEffect(cadence.save, saveRequests))
-        yield* Effect.addFinalizer(() => shielded(Effect.timeoutOption(save, "1 second")))
-        yield* Effect.flatMap(Effect.orDie(Periodic.make(save, { every: "1 minute" })), (saving) => saving.start)
+        const stepped = yield* Effect.makeLatch(settings.refetch)
+        yield* Requests.keep(meter, book.notes, stepped, cadence.save)
         yield* Standing.keep(run, noted, shared)
 
         const queue = yield* Effect.flatMap(Dispatcher, (dispatcher) => dispatcher.open<Memo>(settings.name))
-        const serving = yield* serve(run, queue, telemetry, shared)
+        const serving = yield* serve(run, queue, telemetry, shared, stepped)
         yield* Deferred.succeed(drainable, serving.drain)
 
         const onChange = Effect.suspend(() => {
@@ -150,22 +164,18 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
         if (Object.values(others).every((count) => count === 0)) yield* signal()
       }).pipe(Effect.scoped, Effect.map(summary), Effect.annotateLogs("batch", settings.name))
 
-    const proceed = yield* Proceed.fork((signal) =>
-      Effect.ensuring(
-        work(signal),
-        Effect.sync(() => tally.log.close()),
-      ),
-    )
-    const stop = Effect.zipRight(
-      proceed.interrupt,
-      Effect.sync(() => tally.log.close()),
-    )
+    const close = Effect.sync(() => {
+      running.release()
+      tally.log.close()
+    })
+    const proceed = yield* Proceed.fork((signal) => Effect.ensuring(work(signal), close))
+    const stop = Effect.zipRight(proceed.interrupt, close)
     yield* Effect.addFinalizer(() => stop)
     const ending = Effect.flatMap(Effect.exit(proceed.done), (exit) =>
       Exit.isInterrupted(exit) ? Effect.void : Exit.asVoid(exit),
     )
 
-    return {
+    const batch: Batch<Item, Result, E, StoreError | ItemRefused | ES> = {
       ready: proceed.ready,
       await: proceed.done,
       stop,
@@ -182,4 +192,20 @@ export const start = <Item, Result, E, R, ES = never, RS = never>(
         lastReply: lookout.lastReply,
       })),
     }
-  })
+    return { batch, run }
+  }).pipe(undoneOnFailure)
+
+/**
+ * Starts a batch in the scope, or resumes the one of that name. A list of items is checked whole before anything is
+ * sent. A `Stream` is read as the batch goes, with back-pressure, so it may be a feed. A name that is running on this
+ * store in this process fails with the reason `Held`.
+ */
+export const start = <Item, Result, E, R, ES = never, RS = never>(
+  operation: Operation<Item, Result, E, R>,
+  items: Iterable<NoInfer<Item>> | Stream.Stream<NoInfer<Item>, ES, RS>,
+  options: Settings.Options = {},
+): Effect.Effect<
+  Batch<Item, Result, E, StoreError | ItemRefused | ES>,
+  IllegalArgumentException | ItemRefused | StoreError,
+  Ledger | Budget | Dispatcher | R | RS | Scope.Scope
+> => Effect.map(launch(operation, items, options), ({ batch }) => batch)
