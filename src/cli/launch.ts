@@ -25,6 +25,7 @@ const modules: Record<CommandName, () => Promise<{ readonly command: Command }>>
   status: () => import("./commands/status.js"),
   report: () => import("./commands/report.js"),
   export: () => import("./commands/export.js"),
+  attach: () => import("./commands/attach.js"),
   cancel: () => import("./commands/cancel.js"),
   init: () => import("./commands/init.js"),
   demo: () => import("./commands/demo.js"),

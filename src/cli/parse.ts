@@ -4,7 +4,9 @@ import * as Words from "../text/Words.js"
 import { helpOf, overview, usageOf } from "./help.js"
 import { type Command, type CommandName, commands, type Flag, type FlagName, flagOf, flags } from "./table.js"
 
-export type Flags = { readonly [Name in FlagName]?: (typeof flags)[Name] extends { value: string } ? string : true }
+type ValueOf<F> = F extends { many: true } ? ReadonlyArray<string> : F extends { value: string } ? string : true
+
+export type Flags = { readonly [Name in FlagName]?: ValueOf<(typeof flags)[Name]> }
 
 export interface Invocation {
   readonly command: CommandName
@@ -71,7 +73,7 @@ export const parse = ([first, ...rest]: ReadonlyArray<string>): Parsed => {
   if (tokens.some((token) => token.kind === "option" && token.name === "help"))
     return { _tag: "Help", text: helpOf(first) }
 
-  const given: Record<string, string | true> = {}
+  const given: Record<string, string | true | ReadonlyArray<string>> = {}
   const operands: Array<string> = []
   const trailing: Array<string> = []
   let target = operands
@@ -81,8 +83,11 @@ export const parse = ([first, ...rest]: ReadonlyArray<string>): Parsed => {
     else {
       const flaw = flawOf(first, token.name, token.rawName, token.value, token.inlineValue ?? false)
       if (flaw !== undefined) return wrong(flaw)
-      if (token.value !== undefined && token.name in given) return wrong(`${token.rawName} is given twice.`)
-      given[token.name] = token.value ?? true
+      const earlier = given[token.name]
+      if (flagOf(command, token.name as FlagName).many)
+        given[token.name] = [...((earlier ?? []) as ReadonlyArray<string>), token.value!]
+      else if (token.value !== undefined && earlier !== undefined) return wrong(`${token.rawName} is given twice.`)
+      else given[token.name] = token.value ?? true
     }
   }
 
@@ -93,5 +98,7 @@ export const parse = ([first, ...rest]: ReadonlyArray<string>): Parsed => {
       `bide ${first} has one argument too many: "${operands[command.operands.length]!.replace(/\/\/.*@/, "//…@")}".`,
     )
   if (given.verbose && given.quiet) return wrong("--verbose and --quiet exclude each other.")
+  const spending = ["retry-failed", "retry-unsure", "redo-changed"].find((name) => given[name])
+  if (given.refetch && spending) return wrong(`--refetch submits nothing, so it cannot go with --${spending}.`)
   return { _tag: "Run", invocation: { command: first, operands, flags: given, trailing } }
 }

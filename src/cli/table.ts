@@ -5,6 +5,8 @@ export interface Flag {
   readonly value?: string
   readonly short?: string
   readonly choices?: ReadonlyArray<string>
+  /** Whether it may be given several times. */
+  readonly many?: true
   readonly about: string
 }
 
@@ -16,6 +18,8 @@ export const flags = {
   "retry-failed": { about: "takes up failed and cancelled items again" },
   "retry-unsure": { about: "submits unsure items again, which may pay for them twice" },
   "redo-changed": { about: "does again the items that have changed since their submit" },
+  refetch: { about: "fetches the results of done items again, and submits nothing" },
+  only: { value: "KEY", many: true, about: "confines the run to this item; may be repeated" },
   limit: { value: "N", about: "starts at most N more items" },
   watch: { about: "runs again whenever the job file, its script or the items change" },
   "ready-after": { value: "N", about: "how many items must be done for --on-ready (default: 1)" },
@@ -67,6 +71,8 @@ export const commands = {
       "retry-failed",
       "retry-unsure",
       "redo-changed",
+      "refetch",
+      "only",
       "limit",
       "watch",
       "ready-after",
@@ -119,6 +125,12 @@ export const commands = {
     about: "cancels every waiting job at the server",
     flags: [...batch, "env-file", "verbose", "quiet"],
     examples: ["cancel job.yaml"],
+  },
+  attach: {
+    operands: ["JOB", "KEY", "NAME=VALUE..."],
+    about: "tells an unsure or failed item which job is its own",
+    flags: [...batch, "env-file", "quiet"],
+    examples: ["attach job.yaml row-7 id=job_81f3"],
   },
   init: {
     operands: ["[RECIPE]"],

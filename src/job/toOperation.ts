@@ -21,6 +21,7 @@ import { InputError } from "../text/InputError.js"
 import type { Job } from "./Job.js"
 import * as Expression from "./language/Expression.js"
 import { Client, type Failure, type Sending } from "./request/Client.js"
+import { hiddenCaptures } from "./request/secretHoles.js"
 import { type Handle, type Item, type Setting, Visit } from "./request/Visit.js"
 import { find } from "./steps/find.js"
 import { finish, further, type Output } from "./steps/finish.js"
@@ -39,6 +40,7 @@ export const settingOf = (job: Job, itemsPath: string | undefined): Setting => (
   env: job.env,
   folders: [Path.dirname(job.path), Path.dirname(itemsPath ?? "."), "."],
   isTrusted: (origin) => job.trusted.has(origin),
+  hidden: hiddenCaptures(job),
 })
 
 /** The operation's `key`. It runs for every row before anything is sent, so the usual case makes no Effect. */

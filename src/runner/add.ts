@@ -10,6 +10,7 @@ import * as Drift from "./drift.js"
 import { type Given, inputOf } from "./input.js"
 import { compiled } from "./load.js"
 import * as Reread from "./reread.js"
+import * as UnreadColumns from "./unreadColumns.js"
 
 /** Reads every item and checks its key, without a ledger. Gives the number of items. */
 export const check = (job: Job, items: Given): Effect.Effect<number, InputError> =>
@@ -18,8 +19,8 @@ export const check = (job: Job, items: Given): Effect.Effect<number, InputError>
   ).pipe(Effect.scoped)
 
 /**
- * As `Batch.add`. It also refuses a job whose `key` has changed since items were submitted, and warns of other changes
- * to the submit.
+ * As `Batch.add`. It also refuses a job whose `key` has changed since items were submitted, and rows that differ from
+ * submitted ones only where no request reads them. It warns of other changes to the submit.
  */
 export const add = (
   outline: Job,
@@ -32,6 +33,7 @@ export const add = (
     const drift = yield* Drift.measure(job, name)
     if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
     yield* Reread.guard(name, input.source, { redoChanged, replace })
+    if (!redoChanged) yield* UnreadColumns.guard(job, name, input.source, replace)
     const added = yield* Effect.catchTag(
       Batch.add({ key: keyOf(job) }, input.items, { announce, name, redoChanged, replace }),
       "ItemRefused",

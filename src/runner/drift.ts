@@ -2,8 +2,10 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
 import type { StoreError } from "../../services/Database.js"
-import { Ledger } from "../../services/Ledger.js"
+import { type Entry, Ledger } from "../../services/Ledger.js"
+import { savedError } from "../engine/Outcome.js"
 import type { Job } from "../job/Job.js"
 import { InputError } from "../text/InputError.js"
 import * as Words from "../text/Words.js"
@@ -19,6 +21,9 @@ export interface Drift {
   readonly adopt: Effect.Effect<void, StoreError>
 }
 
+export const mayHaveCost = (entry: Entry): boolean =>
+  entry.state === "queued" ? entry.submitId !== null : entry.submittedAt !== null || savedError(entry)?.job !== "none"
+
 export const measure = (job: Job, batch: string): Effect.Effect<Drift, StoreError, Ledger | Scope.Scope> =>
   Effect.gen(function* () {
     const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(batch))
@@ -31,7 +36,9 @@ export const measure = (job: Job, batch: string): Effect.Effect<Drift, StoreErro
       changed.length > 0 || Option.isNone(saved) ? book.notes.set(note, JSON.stringify(job.digests)) : Effect.void
     if (changed.length === 0) return { changed, begun: 0, adopt }
     const { done, submitting, unsure, waiting } = yield* book.counts
-    return { changed, adopt, begun: done + submitting + waiting + unsure }
+    const ended = Stream.concat(book.entries("failed"), book.entries("cancelled"))
+    const paid = yield* Stream.runCount(Stream.filter(ended, mayHaveCost))
+    return { changed, adopt, begun: done + submitting + waiting + unsure + paid }
   })
 
 /** With another `key`, every item would look new and be paid for again. */

@@ -4,20 +4,17 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { StoreError } from "../../services/Database.js"
-import { type Book, type Entry, Ledger } from "../../services/Ledger.js"
+import { type Book, Ledger } from "../../services/Ledger.js"
 import { KeyTable } from "../engine/intake/KeyTable.js"
-import { savedError } from "../engine/Outcome.js"
 import type * as Items from "../items/Items.js"
 import { digest } from "../text/digest.js"
 import { InputError } from "../text/InputError.js"
 import * as Json from "../text/Json.js"
 import * as Words from "../text/Words.js"
+import { mayHaveCost } from "./drift.js"
 
 /** A batch has this note if all its items were read by today's rules. */
 const note = "reading"
-
-const mayHaveCost = (entry: Entry): boolean =>
-  entry.state === "queued" ? entry.submitId !== null : entry.submittedAt !== null || savedError(entry)?.job !== "none"
 
 /** The lines that read differently by the old rules, by the digest of that reading. */
 const differences = (source: Items.Source): Effect.Effect<ReadonlyMap<string, number>, InputError> =>

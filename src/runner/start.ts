@@ -1,5 +1,6 @@
 /** A job as an operation, and as a running batch. */
 import type { IllegalArgumentException } from "effect/Cause"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
@@ -9,6 +10,7 @@ import * as DiskFolder from "../../layers/DiskFolder.js"
 import type { Budget } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
 import type { Dispatcher } from "../../services/Dispatcher.js"
+import { Folder } from "../../services/Folder.js"
 import type { Ledger } from "../../services/Ledger.js"
 import type { Poller } from "../../services/Poller.js"
 import type { Sandbox } from "../../services/Sandbox.js"
@@ -36,6 +38,8 @@ export interface OperationOptions {
   readonly out?: string | undefined
   /** The path of the items file, whose folder `$file` may read. */
   readonly items?: string | undefined
+  /** Downloads files again that are whole already, as a run with `refetch` needs. */
+  readonly refetch?: boolean | undefined
 }
 
 /**
@@ -44,7 +48,7 @@ export interface OperationOptions {
  */
 export const operation = (
   outline: Job,
-  { items, name: batch = outline.name, out = "out" }: OperationOptions = {},
+  { items, name: batch = outline.name, out = "out", refetch }: OperationOptions = {},
 ): Effect.Effect<
   Operation<Item, Output, Failure>,
   InputError | StoreError,
@@ -57,7 +61,11 @@ export const operation = (
     alone: batch === defaultName,
     used: job.downloads.some(({ to }) => to !== undefined),
   })
-  return Effect.flatMap(Layer.build(folder), (built) => Effect.provide(toOperation(job, { batch, items }), built))
+  return Effect.flatMap(Layer.build(folder), (built) => {
+    const service = Context.get(built, Folder)
+    const afresh = refetch ? { ...service, isFinished: () => Effect.succeed(false) } : service
+    return Effect.provideService(toOperation(job, { batch, items }), Folder, afresh)
+  })
 }
 
 /** What is given here goes before what the job says. */

@@ -23,6 +23,8 @@ export interface Line {
   readonly error?: { readonly step: string; readonly message: string } | undefined
   /** What was captured from the server, so that a job which is not done can be looked up there. */
   readonly job?: unknown
+  /** The id that an unsure item's submit carried. */
+  readonly submitId?: string | undefined
 }
 
 /** A store may also hold batches that the library ran, whose results are saved bare. */
@@ -35,6 +37,11 @@ const outputOf = (saved: unknown): Output =>
     ? saved
     : { result: saved }
 
+const jobOf = ({ captured = {}, hidden = [], trail }: Handle): unknown => {
+  const shown = Object.entries(captured).filter(([name]) => !hidden.includes(name))
+  return shown.length > 0 ? Object.fromEntries(shown) : trail?.url && { url: trail.url.split("?")[0] }
+}
+
 export const lineOf = (outcome: Outcome): Line => {
   const { item, key, state } = outcome
   if (outcome.state === "done") {
@@ -42,8 +49,7 @@ export const lineOf = (outcome: Outcome): Line => {
     return { key, state, item, result, files }
   }
   const error = "error" in outcome ? { step: outcome.error.step, message: outcome.error.message } : undefined
-  const { captured, trail } = (outcome.handle ?? {}) as Handle
-  return { key, state, item, error, job: captured ?? (trail?.url && { url: trail.url.split("?")[0] }) }
+  return { key, state, item, error, job: jobOf((outcome.handle ?? {}) as Handle), submitId: outcome.submitId }
 }
 
 /** JSON leaves the C1 controls as they are, and a terminal at the end of a pipe would act on them. */

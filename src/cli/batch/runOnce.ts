@@ -9,9 +9,11 @@ import * as Stream from "effect/Stream"
 import * as DiskFolder from "../../../layers/DiskFolder.js"
 import { shielded } from "../../../base/shielded.js"
 import type { StoreError } from "../../../services/Database.js"
+import { Ledger } from "../../../services/Ledger.js"
+import { named } from "../../engine/attach.js"
 import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"
-import type { InputError } from "../../text/InputError.js"
+import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import type { Invocation } from "../parse.js"
 import * as Shell from "../Shell.js"
@@ -21,6 +23,7 @@ import { type Input, openItems } from "./inputs.js"
 import * as Results from "./results.js"
 import * as Stores from "./stores.js"
 import { summarise } from "./summary.js"
+import * as Whereabouts from "./whereabouts.js"
 import * as Wiring from "./wiring.js"
 
 const optional = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text))
@@ -56,6 +59,7 @@ const work = (
       !onlyResumes,
     )
     if (items === 0 && !onlyResumes) yield* Effect.logWarning(`${operands[1]} has no items`)
+    yield* Whereabouts.remember(flags, name)
 
     const options: Batch.Options = {
       ...job.options,
@@ -64,7 +68,20 @@ const work = (
       readyAfter: optional(flags["ready-after"]),
       retryFailed: flags["retry-failed"],
       retryUnsure: flags["retry-unsure"],
+      only: flags.only,
+      refetch: flags.refetch,
+      announce: Wiring.announce,
+      // A saved file is no reason to cut a submit off. Each still has its own time limit.
+      grace: flags.watch ? "1 hour" : job.options.grace,
     }
+    const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(name))
+    yield* Effect.forEach(flags.only ?? [], (key) => named(book, key)).pipe(
+      Effect.catchTag(
+        "IllegalArgumentException",
+        ({ message }) =>
+          new InputError({ problem: `--only: ${message}`, advice: `The keys are in ${Results.pathIn(out)}.` }),
+      ),
+    )
     // The job file's schema has checked the options, and there are no items left to refuse.
     const onlyStore = <A, R>(effect: Effect.Effect<A, { readonly _tag: string }, R>): Effect.Effect<A, StoreError, R> =>
       Effect.catchAll(effect, (error) =>
@@ -92,10 +109,12 @@ const work = (
         yield* Fiber.interrupt(signalling)
         yield* Results.write(out, inspection.results())
         yield* shielded(Effect.timeoutOption(Fiber.await(printing), "1 second"))
-        const { halted } = yield* batch.progress
+        const { halted, refetched } = yield* batch.progress
         return yield* summarise(inspection, {
           invocation,
+          job,
           halted,
+          refetched,
           stopped,
           elapsed: (yield* Clock.currentTimeMillis) - began,
         })
@@ -128,5 +147,8 @@ const work = (
 /** Interruption lets submits in flight finish, writes the results and says how the batch stands. */
 export const runOnce = (job: Job, invocation: Invocation): Effect.Effect<number, InputError | StoreError> =>
   Effect.flatMap(openItems(job, invocation.operands[1], invocation.flags), (input) =>
-    Effect.provide(Effect.scoped(work(job, input, invocation)), Wiring.layer(invocation.flags)),
+    Effect.zipRight(
+      Whereabouts.guardFolder(invocation.flags),
+      Effect.provide(Effect.scoped(work(job, input, invocation)), Wiring.layer(invocation.flags)),
+    ),
   ).pipe(Effect.scoped)

@@ -11,7 +11,9 @@ import type { JobOperation } from "../../job/toOperation.js"
 import * as Job from "../../runner/Job.js"
 import type { InputError } from "../../text/InputError.js"
 import type { Flags } from "../parse.js"
+import * as Terminal from "../terminal/Terminal.js"
 import * as Stores from "./stores.js"
+import * as Whereabouts from "./whereabouts.js"
 
 export type Services = Ledger | Budget | Dispatcher | Database | Job.Services
 
@@ -23,7 +25,10 @@ export const operationOf = (
   flags: Flags,
   items?: string,
 ): Effect.Effect<JobOperation, InputError | StoreError, Services | Scope.Scope> =>
-  Job.operation(job, { name: Stores.batchOf(flags, job), out: Stores.outOf(flags), items })
+  Job.operation(job, { name: Stores.batchOf(flags, job), out: Stores.outOf(flags), items, refetch: flags.refetch })
+
+/** What is about to be paid for again is said even with `--quiet`. */
+export const announce = (words: string): Effect.Effect<void> => Terminal.say(words)
 
 /** With `whole`, the items are all that a batch in a folder has. Items in a shared store are only ever added. */
 export const addItems = (
@@ -32,10 +37,9 @@ export const addItems = (
   flags: Flags,
   whole: boolean,
 ): Effect.Effect<Batch.Added, InputError | StoreError, Ledger> =>
-  Effect.flatMap(Ledger, ({ shared }) =>
-    Job.add(job, input, {
-      name: Stores.batchOf(flags, job),
-      redoChanged: flags["redo-changed"],
-      replace: whole && !shared,
-    }),
-  )
+  Effect.gen(function* () {
+    const name = Stores.batchOf(flags, job)
+    yield* Whereabouts.guardStore(flags, name)
+    const replace = whole && !(yield* Ledger).shared
+    return yield* Job.add(job, input, { name, redoChanged: flags["redo-changed"], replace, announce })
+  })

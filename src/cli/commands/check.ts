@@ -4,6 +4,7 @@ import * as Stream from "effect/Stream"
 import * as Codec from "../../engine/Codec.js"
 import { identifyAll } from "../../engine/intake/identify.js"
 import type { Job } from "../../job/Job.js"
+import { aboutLostSubmits } from "../../job/lostSubmit.js"
 import { preview } from "../../job/preview.js"
 import { type Item, keyOf, settingOf } from "../../job/toOperation.js"
 import { InputError } from "../../text/InputError.js"
@@ -48,7 +49,7 @@ export const command: Command = (invocation) =>
     const facts = input?.source ? `\n\n${yield* understood(input.source, input.count)}\n` : " "
     yield* Terminal.print(
       Words.printable(
-        `${jobPath} is in order${about}.${facts}Nothing was sent. A run would begin like this:\n\n${requests}\n`,
+        `${jobPath} is in order${about}.${facts}Nothing was sent. A run would begin like this:\n\n${requests}\n\n${aboutLostSubmits(job)}\n`,
       ),
     )
     return 0

@@ -1,3 +1,4 @@
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { shielded } from "../../../base/shielded.js"
@@ -10,10 +11,12 @@ import * as Words from "../../text/Words.js"
 import { loadJob } from "../batch/inputs.js"
 import * as Results from "../batch/results.js"
 import * as Stores from "../batch/stores.js"
+import * as Whereabouts from "../batch/whereabouts.js"
 import * as Wiring from "../batch/wiring.js"
 import type { Command } from "../Command.js"
 import type { Flags } from "../parse.js"
 import { tally, totalOf } from "../terminal/display.js"
+import { inOneLine, waitsOf } from "../terminal/standing.js"
 import * as Terminal from "../terminal/Terminal.js"
 
 /** Supervisors commonly allow 30 seconds, and submits in flight may need 5 of them. */
@@ -22,6 +25,7 @@ const drainFor = "20 seconds"
 const serve = (job: Job, flags: Flags) =>
   Effect.gen(function* () {
     const name = Stores.batchOf(flags, job)
+    yield* Whereabouts.remember(flags, name)
     const batch = yield* Batch.start(yield* Wiring.operationOf(job, flags), [], { ...job.options, name, serve: true })
     if (!process.stdout.isTTY)
       yield* Effect.forkScoped(Effect.ignore(Stream.runForEach(Results.toText(batch.outcomes), Terminal.print)))
@@ -38,13 +42,21 @@ const serve = (job: Job, flags: Flags) =>
         : (said.set(topic, text), text === undefined ? Effect.void : log(`${name}: ${text}`))
     const look = Effect.gen(function* () {
       const { changed } = yield* Effect.scoped(Drift.measure(job, name))
-      const { counts, halted } = yield* batch.progress
+      const { counts, halted, holds } = yield* batch.progress
       yield* onChange(
         "drift",
         changed.length > 0 ? `${job.path} differs from the batch's job file in ${Words.list(changed)}` : undefined,
         Effect.logWarning,
       )
       yield* onChange("halt", halted && `submitting no more for a minute: ${halted}`, Effect.logWarning)
+      const now = yield* Clock.currentTimeMillis
+      const waits = waitsOf(holds, now)
+      // A wait is told when it begins, and then once a minute.
+      yield* onChange(
+        "waits",
+        waits.length > 0 ? `${waits.map(({ topic }) => topic).join()} ${Math.floor(now / 60_000)}` : undefined,
+        () => Effect.logWarning(`${name}: ${waits.map(inOneLine).join("; ")}`),
+      )
       yield* onChange("counts", totalOf(counts) === 0 ? "waiting for items" : tally(counts), Effect.logInfo)
     })
     yield* Effect.flatMap(Periodic.make(look, { every: "2 seconds" }), ({ start }) => start)

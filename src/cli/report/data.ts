@@ -38,6 +38,8 @@ export interface Traffic {
 export interface Summary {
   readonly name: string
   readonly writtenAt: number
+  /** What the batch is waiting for, in sentences. */
+  readonly standing: ReadonlyArray<string>
   readonly causes: ReadonlyArray<Cause>
   readonly requests: Readonly<Record<string, Traffic>>
 }

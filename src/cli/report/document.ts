@@ -12,6 +12,7 @@ import * as Causes from "../batch/causes.js"
 import * as Results from "../batch/results.js"
 import { packageFile } from "../../runner/packageFile.js"
 import { totalOf } from "../terminal/display.js"
+import * as Standing from "../terminal/standing.js"
 import { Allowance } from "./allowance.js"
 import type { Row, Summary } from "./data.js"
 
@@ -72,8 +73,16 @@ export const documentOf = (name: string, batch: Batch.Inspection): Stream.Stream
       return [...row, [indexes.get(cause)!, allowance.fit(error.message)]]
     }
 
-    const summary = Effect.zipWith(Clock.currentTimeMillis, batch.requests, (writtenAt, requests) =>
-      block("summary", { name, writtenAt, requests, causes: [...causes.values()] }),
+    const summary = Effect.map(
+      Effect.all([Clock.currentTimeMillis, batch.requests, batch.standing]),
+      ([writtenAt, requests, noted]) =>
+        block("summary", {
+          name,
+          writtenAt,
+          requests,
+          standing: Standing.describe(noted, writtenAt),
+          causes: [...causes.values()],
+        }),
     )
     return Stream.make(headOf(script, style), body).pipe(
       Stream.concat(Stream.mapChunks(batch.results(), (chunk) => Chunk.of(block("rows", Array.from(chunk, rowOf))))),

@@ -3,6 +3,7 @@ import type { Window } from "../../../services/Budget.js"
 import type { Counts, State } from "../../../services/Ledger.js"
 import type * as Batch from "../../engine/Batch.js"
 import * as Words from "../../text/Words.js"
+import { inOneLine, type Wait } from "./standing.js"
 
 export interface Snapshot extends Batch.Progress {
   /** Requests a second, lately. */
@@ -12,6 +13,7 @@ export interface Snapshot extends Batch.Progress {
   /** The tightest rate, and the cap on unfinished jobs. */
   readonly rate: Window | undefined
   readonly jobs: number
+  readonly waits?: ReadonlyArray<Wait>
   /** The latest few. */
   readonly failures: ReadonlyArray<string>
 }
@@ -39,28 +41,44 @@ const traffic = ({ pace, rate }: Snapshot): string => {
 }
 
 /** What holds the batch back. */
-export const reasonOf = ({ counts, halted, jobs, pace, rate, traffic }: Snapshot): string | undefined => {
+export const reasonOf = ({ counts, halted, jobs, pace, rate, traffic, waits = [] }: Snapshot): string | undefined => {
+  if (halted !== undefined) return `submitting no more: ${Words.excerpt(halted, 300)}`
+  if (waits.length > 0) return undefined
   if (traffic.pausedFor > 0)
     return `paused by the server for ${Words.duration(Math.ceil(traffic.pausedFor / 1000) * 1000)}`
-  if (halted !== undefined) return "submitting no more, since submits keep failing"
   if (traffic.slowedTo !== undefined) return `slowed to ${number(traffic.slowedTo)} requests/s after refusals`
   if (rate && pace >= 0.85 * perSecond(rate)) return "held by limits.rate"
   if (counts.queued > 0 && counts.waiting + counts.submitting >= jobs) return `held by limits.jobs (${number(jobs)})`
   return counts.queued === 0 && counts.waiting > 0 && traffic.inFlight === 0 ? "waiting for jobs to finish" : undefined
 }
 
-const left = ({ timeLeft }: Snapshot): string | undefined =>
-  timeLeft === undefined ? undefined : `about ${Words.duration(Math.ceil(timeLeft / 1000) * 1000)} left`
+const lastReply = ({ counts, lastReply }: Snapshot): string | undefined =>
+  lastReply === undefined || counts.waiting === 0 ? undefined : `the server says ${Words.excerpt(lastReply, 200)}`
+
+const left = ({ timeLeft, waits = [] }: Snapshot): string | undefined =>
+  timeLeft === undefined || waits.length > 0
+    ? undefined
+    : `about ${Words.duration(Math.ceil(timeLeft / 1000) * 1000)} left`
 
 /** For a log. */
 export const plainLine = (snapshot: Snapshot): string =>
-  [tally(snapshot.counts), traffic(snapshot), left(snapshot), reasonOf(snapshot)].filter(Boolean).join("; ")
+  [
+    tally(snapshot.counts),
+    traffic(snapshot),
+    left(snapshot),
+    reasonOf(snapshot),
+    ...(snapshot.waits?.length ? snapshot.waits.map(inOneLine) : [lastReply(snapshot)]),
+  ]
+    .filter(Boolean)
+    .join("; ")
+
+const safe = (text: string | undefined): string | undefined => (text ? Words.printable(text) : undefined)
 
 const colours = { done: 32, failed: 31, unsure: 33, cancelled: 33, waiting: 36, submitting: 36, queued: 2 } as const
 
 /** For a terminal. No line is wider than `width`. */
 export const panel = (snapshot: Snapshot, width: number, coloured: boolean): ReadonlyArray<string> => {
-  const { counts, failures } = snapshot
+  const { counts, failures, waits = [] } = snapshot
   const paint = (state: State, text: string): string =>
     coloured && text !== "" ? `\x1b[${colours[state]}m${text}\x1b[0m` : text
   const cut = (text: string): string => (text.length > width ? `${text.slice(0, width - 1)}…` : text)
@@ -99,8 +117,14 @@ export const panel = (snapshot: Snapshot, width: number, coloured: boolean): Rea
     ...flow([
       [traffic(snapshot)],
       [left(snapshot)],
-      [reasonOf(snapshot), snapshot.traffic.pausedFor > 0 ? "unsure" : "queued"],
+      [safe(reasonOf(snapshot)), snapshot.traffic.pausedFor > 0 || snapshot.halted ? "unsure" : "queued"],
+      [waits.length > 0 ? undefined : safe(lastReply(snapshot)), "queued"],
     ]),
+    ...waits
+      .slice(0, 2)
+      .flatMap(({ headline, words }) =>
+        flow([...headline.split(/, (?=next|trying)/), words].map((part) => [safe(part), "unsure"])),
+      ),
     ...failures.map((failure) => paint("failed", cut(`✗ ${Words.printable(Words.excerpt(failure, width))}`))),
   ]
 }

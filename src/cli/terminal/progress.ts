@@ -9,6 +9,7 @@ import * as Periodic from "../../../patterns/Periodic.js"
 import type * as Batch from "../../engine/Batch.js"
 import * as Requests from "../../engine/run/requests.js"
 import * as Display from "./display.js"
+import { waitsOf } from "./standing.js"
 import * as Terminal from "./Terminal.js"
 
 interface Sample {
@@ -37,6 +38,7 @@ export const show = <Item, Result, E, F>(
     const endings: Array<Sample> = []
     let failures: ReadonlyArray<string> = []
     let nextLine = began + lineAfter(0)
+    let said = { at: -Infinity, topics: "" }
 
     const tick = Effect.gen(function* () {
       const progress = yield* batch.progress
@@ -56,6 +58,7 @@ export const show = <Item, Result, E, F>(
         ...progress,
         rate,
         failures,
+        waits: waitsOf(progress.holds, at),
         jobs: options.jobs ?? 100,
         pace:
           ((requests - recent[0]!.requests) * 1000) /
@@ -65,7 +68,10 @@ export const show = <Item, Result, E, F>(
       }
       if (Terminal.isLive)
         return yield* Terminal.showFooter(Display.panel(snapshot, process.stderr.columns || 80, Terminal.hasColour))
-      if (at < nextLine) return
+      // The beginning and the end of a wait are news, unless they follow each other closely.
+      const topics = snapshot.waits.map(({ topic }) => topic).join()
+      if (at < nextLine && (topics === said.topics || at - said.at < 5000)) return
+      said = { at, topics }
       nextLine = at + lineAfter(at - began)
       yield* Effect.logInfo(Display.plainLine(snapshot))
     })

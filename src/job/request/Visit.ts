@@ -21,6 +21,8 @@ export interface Held {
 /** This is stored in ledgers, so its fields keep their names and meanings. */
 export interface Handle {
   readonly captured?: Names | undefined
+  /** The captures that are not shown, since they may be credentials. */
+  readonly hidden?: ReadonlyArray<string> | undefined
   /** The values of the holes that read a reply in `poll` and `cancel`, by their source. */
   readonly held?: Readonly<Record<string, Held>> | undefined
   /** For each captured name or held hole that may be a relative link, the URL of the reply that it came from. */
@@ -37,6 +39,7 @@ export interface Setting {
   readonly env: Names
   readonly folders: ReadonlyArray<string>
   readonly isTrusted: (origin: string) => boolean
+  readonly hidden: Handle["hidden"]
 }
 
 export class Visit {
@@ -83,6 +86,6 @@ export class Visit {
 
   save(final?: Handle["final"]): Handle {
     const { captured, from, held, home, trail } = this
-    return { captured, held, from, home, trail, final, cookies: this.cookies.save() }
+    return { captured, hidden: this.setting.hidden, held, from, home, trail, final, cookies: this.cookies.save() }
   }
 }

@@ -39,6 +39,16 @@ export const secretCaptures = ({ requests }: Job): ReadonlySet<string> => {
   )
 }
 
+/** What `prepare` captures may be a session's token under any name. It is shown only where it is part of the job's address. */
+export const hiddenCaptures = (job: Job): ReadonlyArray<string> | undefined => {
+  const address = Template.holesOf(job.poll?.request.url ?? []).flatMap(({ names }) => names)
+  const prepared = job.requests.flatMap(({ capture, step }) =>
+    step === "prepare" ? capture.map(([name]) => name) : [],
+  )
+  const names = new Set([...secretCaptures(job), ...prepared.filter((name) => !address.includes(name))])
+  return names.size > 0 ? [...names] : undefined
+}
+
 export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes: ReadonlySet<Template.Hole> } => {
   const sources = ["env", ...job.shared.map(({ name }) => name), ...secretCaptures(job)]
   const holes = new Set(

@@ -12,8 +12,9 @@ import type { Client, Failure, Sending } from "../request/Client.js"
 import { eachPage } from "../request/paging.js"
 import { pageFor } from "../request/rules.js"
 import { type Handle, type Item, type Setting, Visit } from "../request/Visit.js"
+import { describing } from "./beginnings.js"
 import { allCaptures } from "./remember.js"
-import { describing, type Start } from "./start.js"
+import type { Start } from "./start.js"
 
 type Wanted = Operation.Wanted<Item>
 

@@ -9,7 +9,8 @@ import { firstMatch, leniently, pageFor } from "../request/rules.js"
 import { bare } from "../request/url.js"
 import { type Handle, type Item, type Setting, Visit } from "../request/Visit.js"
 import { allCaptures } from "./remember.js"
-import { type Start, type Started, stopsAtRedirect } from "./start.js"
+import type { Started } from "./beginnings.js"
+import { type Start, stopsAtRedirect } from "./start.js"
 
 /** A reply that could not be read, kept for a job file that can. It is stored in ledgers. */
 interface Clue {
