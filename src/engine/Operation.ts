@@ -199,7 +199,8 @@ export interface Definition<
   readonly reread?: ((clue: unknown, context: Wanted<Item>) => Effect.Effect<NoInfer<Handle> | undefined>) | undefined
   /**
    * Texts that change when the way of submitting or polling does. A search proves nothing of a submit that was made in
-   * another way, and a job is taken to be gone only if this way of polling has worked.
+   * another way, and a job is taken to be gone only if this way of polling has worked. The default for `submit` is
+   * that function's source text.
    */
   readonly revisions?: { readonly submit?: string | undefined; readonly poll?: string | undefined } | undefined
   /** @internal What tells it from other operations, where its `submit` is one of Bide's own. */

@@ -13,7 +13,10 @@ import { type Identified, quoted } from "./identify.js"
 const note = "operation"
 
 /** An operation has no name, so it is known by the text of its submit. An edit looks the same as another operation. */
-const markOf = ({ mark, submit }: Pick<Erased<never, never, never, never>, "mark"> & { readonly submit: unknown }) =>
+export const markOf = ({
+  mark,
+  submit,
+}: Pick<Erased<never, never, never, never>, "mark"> & { readonly submit: unknown }): string =>
   digest(mark ?? String(submit).replace(/\s+/g, ""))
 
 /**

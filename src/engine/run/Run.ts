@@ -60,6 +60,8 @@ export interface Run<Item, Result, E, R> extends Caller<Item, Result, E, R> {
   readonly places: Places
   readonly lookout: Lookout
   readonly doubts: Doubts
+  /** What changes when the way of submitting does. */
+  readonly revision: string
   /** Whether its row has been taken out of the input. */
   readonly isRemoved: (entry: Entry) => Effect.Effect<boolean, StoreError>
 }

@@ -8,6 +8,7 @@ import { Health } from "../../request/Health.js"
 import { several } from "../../request/Route.js"
 import * as Codec from "../Codec.js"
 import { isRemoved } from "../intake/intake.js"
+import { markOf } from "../intake/owner.js"
 import type { Erased } from "../Operation.js"
 import type { Settings } from "../Settings.js"
 import * as Cadence from "./cadence.js"
@@ -76,6 +77,7 @@ export const assemble = <Item, Result, E, R>(
       places: new Places(settings.jobs),
       lookout: new Lookout(() => noted.unsafeOpen()),
       doubts: new Doubts(),
+      revision: definition.revisions?.submit ?? markOf(definition),
       isRemoved: (entry) => isRemoved(book, entry),
     }
     return { run, telemetry, halts, noted }

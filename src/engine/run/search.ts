@@ -29,7 +29,7 @@ const weigh = (
   matches: ReadonlyArray<string>,
   began: number,
   lag: number | undefined,
-  revision: string | undefined,
+  revision: string,
 ): Finding => {
   if (matches.length === 1) return { _tag: "Found", handle: matches[0]! }
   if (matches.length > 1) return { _tag: "Unknown", why: `matched ${matches.length} jobs` }
@@ -84,7 +84,7 @@ export const search = <Item, Result, E, R>(
             const handles = new Set(byKey[`=${entry.key}`]?.map(({ handle }) => codecs.handle.write(handle)))
             // That is the item's earlier job, which this submit was to replace.
             if (!saved.exists && entry.handle !== null) handles.delete(entry.handle)
-            return weigh(saved, [...handles], began, lag, definition.revisions?.submit)
+            return weigh(saved, [...handles], began, lag, run.revision)
           }
         },
       )

@@ -109,13 +109,13 @@ class Submit<Item, Result, E, R> {
   }
 
   private commit(): Effect.Effect<void, StoreError> {
-    const { definition, tally } = this.run
+    const { revision, tally } = this.run
     const began = this.now
     const remark: Remark | undefined = this.repeatable
       ? undefined
       : {
           repeatable: false,
-          revision: definition.revisions?.submit,
+          revision,
           remembered: this.remembered,
           tries: savedError(this.before)?.tries,
         }
