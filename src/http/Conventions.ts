@@ -107,6 +107,14 @@ export const unfinished = (method: string, view: View, redirected: boolean): Rea
     : pending({ by: "resource", url, method })
 }
 
+/** Where to poll after a reply that says that the job is there already. `by` says what its `Location` is. */
+export const existing = (method: string, view: View, by: Trail["by"] = "location"): Trail | undefined => {
+  const [url, location] = [statusUrl(view), link(view, "location")]
+  if (url !== undefined) return { by: "status", url, method, location }
+  if (location !== undefined) return { by, url: location, method }
+  return method === "POST" ? undefined : { by: "resource", method }
+}
+
 /** The trail after a reply that may have moved it. */
 export const moved = (trail: Trail, view: View): Trail => {
   const url = statusUrl(view)

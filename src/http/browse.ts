@@ -3,10 +3,11 @@ import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Redacted from "effect/Redacted"
-import { Poller, type PollerError, type Reply, type SendOptions } from "../../services/Poller.js"
+import { Poller, type PollerError, type Reply, type Ruling, type SendOptions } from "../../services/Poller.js"
 import { StepFailed } from "../engine/Operation.js"
 import { type Fields, fill } from "./form.js"
 import * as Page from "./Page.js"
+import { type Answer, ruleOf } from "./rules.js"
 import { Session as Cookies, type Saved } from "./Session.js"
 import { suggestTrust } from "./trust.js"
 
@@ -17,6 +18,8 @@ export interface SessionOptions {
   readonly headers?: Readonly<Record<string, string | Redacted.Redacted>> | undefined
   /** Further origins that get the headers, the cookies and the forms. */
   readonly trust?: ReadonlyArray<string> | undefined
+  /** Sees each reply first, and says what the service means by it, beyond its status. */
+  readonly replies?: ((reply: Answer) => Ruling | undefined) | undefined
 }
 
 /** Its requests go through `Poller`, so they follow redirects and keep to the limits. A string is a URL to GET. */
@@ -48,7 +51,7 @@ export interface Browsing {
 }
 
 export const browse = (
-  { baseUrl, headers = {}, trust = [] }: SessionOptions,
+  { baseUrl, headers = {}, replies, trust = [] }: SessionOptions,
   saved?: Saved,
 ): Effect.Effect<Browsing, never, Poller> =>
   Effect.gen(function* () {
@@ -64,6 +67,7 @@ export const browse = (
     )
     const options: SendOptions = {
       cookies,
+      rule: ruleOf("replies", replies),
       headersFor: (origin) => (isTrusted(origin) ? own : undefined),
       bodyMayGoTo: isTrusted,
     }

@@ -1,4 +1,5 @@
 /** An operation for a web site: each item has a session, whose cookies are saved beside its handle. */
+import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Poller } from "../../services/Poller.js"
@@ -12,7 +13,25 @@ export interface SiteContext<Item> extends Operation.Context<Item> {
 }
 
 /** As `Operation.Definition`, with the item's session in each function's context. */
-export interface Site<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, E3, R3, E4, R4, E5, R5>
+export interface Site<
+  Item,
+  Handle,
+  Finished,
+  Result,
+  Prepared,
+  E1,
+  R1,
+  E2,
+  R2,
+  E3,
+  R3,
+  E4,
+  R4,
+  E5,
+  R5,
+  E6 = never,
+  R6 = never,
+>
   extends
     SessionOptions,
     Pick<Operation.Erased<Item, Result, never, never>, "follow" | "item" | "key" | "repeatable" | "result"> {
@@ -29,7 +48,16 @@ export interface Site<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, 
   ) => Effect.Effect<Operation.Status<Finished, NoInfer<Handle>>, E3, R3>
   readonly download?: ((finished: Finished, context: SiteContext<Item>) => Effect.Effect<Result, E4, R4>) | undefined
   readonly cancel?: ((handle: Handle, context: SiteContext<Item>) => Effect.Effect<unknown, E5, R5>) | undefined
-  readonly classify?: Operation.Erased<Item, Result, NoInfer<E1 | E2 | E3 | E4 | E5>, never>["classify"]
+  /** Looks for the job of a submit whose reply was lost, with the cookies that the item had before it. */
+  readonly find?:
+    | {
+        /** Gives the handles of all the item's jobs. It must fail unless it has seen all that there are. */
+        readonly search: (context: SiteContext<Item>) => Effect.Effect<Iterable<NoInfer<Handle>>, E6, R6>
+        /** How long a job may take to be found. After that, finding none proves that none started. */
+        readonly lag?: Duration.DurationInput | undefined
+      }
+    | undefined
+  readonly classify?: Operation.Erased<Item, Result, NoInfer<E1 | E2 | E3 | E4 | E5 | E6>, never>["classify"]
 }
 
 interface WithCookies<Handle> {
@@ -54,11 +82,15 @@ export const site = <
   R4 = never,
   E5 = never,
   R5 = never,
+  E6 = never,
+  R6 = never,
 >(
-  definition: Site<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, E3, R3, E4, R4, E5, R5>,
-): Operation.Operation<Item, Result, E1 | E2 | E3 | E4 | E5, Poller | R1 | R2 | R3 | R4 | R5> => {
-  const { baseUrl, cancel, download, handle, headers, poll, prepare, submit, trust, ...rest } = definition
-  const open = (saved?: Saved): Effect.Effect<Browsing, never, Poller> => browse({ baseUrl, headers, trust }, saved)
+  definition: Site<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, E3, R3, E4, R4, E5, R5, E6, R6>,
+): Operation.Operation<Item, Result, E1 | E2 | E3 | E4 | E5 | E6, Poller | R1 | R2 | R3 | R4 | R5 | R6> => {
+  const { baseUrl, cancel, download, find, handle, headers, poll, prepare, replies, submit, trust, ...rest } =
+    definition
+  const open = (saved?: Saved): Effect.Effect<Browsing, never, Poller> =>
+    browse({ baseUrl, headers, replies, trust }, saved)
   const pending = ({ options }: Operation.Pending<Handle>, { cookies }: Browsing, earlier?: Handle) =>
     Operation.pending<WithCookies<Handle>>({
       ...options,
@@ -102,5 +134,18 @@ export const site = <
       cancel &&
       (({ cookies, handle }, context) =>
         Effect.flatMap(open(cookies), ({ session }) => cancel(handle, { ...context, session }))),
+
+    find: find && {
+      lag: find.lag,
+      each: true,
+      remember: ({ browsing }) => browsing.cookies.save(),
+      search: ([wanted]) =>
+        Effect.gen(function* () {
+          const { remembered, ...context } = wanted!
+          const { cookies, session } = yield* open((remembered ?? undefined) as Saved | undefined)
+          const handles = yield* find.search({ ...context, session })
+          return Array.from(handles, (handle) => ({ key: context.key, handle: { handle, cookies: cookies.save() } }))
+        }),
+    },
   })
 }
