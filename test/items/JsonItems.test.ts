@@ -133,6 +133,8 @@ describe("refuses", () => {
     "a comment with an item after it": ["/* a */ {} /* b */\n{}", /^i.json:1: .*JSON has no comments/s],
     "a comma after no value": ['{"a":[,]}', /^i.json:1: this is not valid JSON/],
     NaN: ['{"a":NaN}', /^i.json:1: .*JSON has no NaN/s],
+    "NaN in an item of several lines": ['[\n{\n"a": 1,\n"b": NaN\n}]', /^i.json:4: .*"b": NaN.*JSON has no NaN/s],
+    "Python's None": ['[\n{\n"a": 1,\n"b":\nNone\n}]', /^i.json:5: this is not valid JSON/],
     "what is not JSON": ["id,q\n", /^i.json:1: .*--format/s],
     "deep nesting": [`{}\n${"[".repeat(100_000)}`, /^i.json:2: .*limit of 200 levels/],
     "an item of very many parts": [`[[${"{},".repeat(1_000_000)}{}]]`, /^i.json:1: .*1,000,000 arrays and objects/],

@@ -1,4 +1,5 @@
 /** Items from JSON Lines and from a JSON array. */
+import * as Lossless from "lossless-json"
 import { InputError } from "../../text/InputError.js"
 import * as Json from "../../text/Json.js"
 import * as Words from "../../text/Words.js"
@@ -27,9 +28,23 @@ const adviceOn = (text: string, source: string): string | undefined => {
   return /^[[{"]/.test(text) ? undefined : "If the file is not JSON, say what it is with --format."
 }
 
+const positionIn = (message: string): number | undefined => {
+  const digits = /at position (\d+)/.exec(message)?.[1]
+  return digits === undefined ? undefined : Number(digits)
+}
+
+/** For a token that cannot begin a value, such as NaN, the runtime gives no position. */
+const endOfStrayToken = (text: string): number => {
+  try {
+    Lossless.parse(text, null, { onDuplicateKey: () => undefined })
+    return 0
+  } catch (error) {
+    return (positionIn((error as Error).message) ?? -1) + 1
+  }
+}
+
 const malformed = (file: string, { line, text }: Piece, { message }: SyntaxError): InputError => {
-  const position = /at position (\d+)/.exec(message)?.[1]
-  const before = text.slice(0, Number(position ?? 0)).trimEnd()
+  const before = text.slice(0, positionIn(message) ?? endOfStrayToken(text)).trimEnd()
   const start = before.lastIndexOf("\n") + 1
   const source = text.slice(start, start + 200).split("\n", 1)[0]!
   // The runtime's own quotation of the text is left out, since the line is shown.
