@@ -238,3 +238,21 @@ describe("a stray quote that swallows rows", () => {
     ),
   )
 })
+
+it.effect('reads a code that is written as ="02134" as a spreadsheet shows it', () =>
+  Effect.gen(function* () {
+    const content = 'id,q\n="02134",=1+1\n"=""00501""","=""a""&""b"""\n3,=""\n'
+    expect(yield* read("items.csv", content, { needs })).toMatchObject({
+      items: [
+        { id: "02134", q: "=1+1" },
+        { id: "00501", q: '="a"&"b"' },
+        { id: "3", q: "" },
+      ],
+      warnings: [expect.stringMatching(/lines 2, 3 and 4; .*--quote double/)],
+    })
+    for (const options of [{ quote: "double" }, { legacy: true }] as const) {
+      const { items } = yield* read("items.csv", content, { needs, ...options })
+      expect(items.map(({ id }) => id)).toEqual(['="02134"', '="00501"', "3"])
+    }
+  }),
+)

@@ -48,8 +48,10 @@ const sample = ({ head, isShort, name }: Text, dialect: Dialect): ReadonlyArray<
 }
 
 const reading = (text: Text, delimiter: string, from: number, options: Options): Reading => {
+  const quote = quotes[options.quote ?? "double"]
+  const unwraps = options.quote === undefined && !options.legacy
   const read = (padded: boolean): Reading => {
-    const dialect = { delimiter, from, padded, quote: quotes[options.quote ?? "double"] }
+    const dialect = { delimiter, from, padded, quote, unwraps }
     return { dialect, header: Header.find(sample(text, dialect), options) }
   }
   const plain = read(false)

@@ -11,6 +11,9 @@ import * as Dialect from "./Dialect.js"
 
 const spansLines = doubted("spans several lines; if its quotes are part of the text, pass --quote none")
 const endsInDelimiter: Kind = { say: (lines) => `passed over a delimiter too many at the end of ${lines}` }
+const unwrapped: Kind = {
+  say: (lines) => `read ="…" as the text inside it on ${lines}; to send it as written, pass --quote double`,
+}
 
 /** Whether a quoted cell that spans lines is rather a stray quote, then whole rows, then another stray quote. */
 const swallowsRows = ({ cells }: Cells, delimiter: string, width: number): boolean => {
@@ -58,6 +61,7 @@ export const checker =
 
     return (row) => {
       const { cells, line } = row
+      if (row.isUnwrapped) remark(unwrapped, line)
       if (row.lastLine !== undefined && quote === undefined) {
         if (width === 1) remark(spansLines, line)
         else if (swallowsRows(row, delimiter, width)) {

@@ -13,6 +13,8 @@ export interface Dialect {
   readonly quote: string | undefined
   /** Whether spaces around cells are layout, as in `id, name`. */
   readonly padded: boolean
+  /** Whether `="007"` is read as a spreadsheet shows it. Programs write a code so, for it to keep its zeros. */
+  readonly unwraps?: boolean
   /** The first line that counts. */
   readonly from: number
 }
@@ -27,11 +29,13 @@ const closingQuote = (text: string, from: number, quote: string): number => {
 /** Text that merely starts with a quotation, such as `"cats" or "dogs"`, unlike the broken `"say "hi" now"`. */
 const isQuotation = (cell: string): boolean => /^"[^"]*[^"\s\\]"/.test(cell) && cell.split('"').length % 2 === 1
 
+const isWrapped = (cell: string): boolean => cell[0] === "=" && /^="[^"]*"$/.test(cell)
+
 const quoting =
   'A cell that starts with a quote must end with one, and a quote inside it is written twice: "5"" nail". If quotes are part of the text, pass --quote none.'
 
 export const splitCsv =
-  (file: string, { delimiter, from, padded, quote }: Dialect): Scanner.Scanner<Cells> =>
+  (file: string, { delimiter, from, padded, quote, unwraps }: Dialect): Scanner.Scanner<Cells> =>
   (emit) => {
     const doubled = `${quote}${quote}`
     let cells: Array<string> = []
@@ -96,7 +100,10 @@ export const splitCsv =
         if (cells.length === maxColumns) throw tooWide(file, rowLine)
         if ((end = cell(text, end + 1, line)) < 0) return
       }
-      if (cells.some(isFilled)) emit({ cells, flaws, line: rowLine, lastLine: line > rowLine ? line : undefined })
+      const isUnwrapped = unwraps && cells.some(isWrapped)
+      if (isUnwrapped) cells = cells.map((cell) => (isWrapped(cell) ? cell.slice(2, -1) : cell))
+      if (cells.some(isFilled))
+        emit({ cells, flaws, isUnwrapped, line: rowLine, lastLine: line > rowLine ? line : undefined })
     })
     return {
       write: sink.write,

@@ -8,6 +8,8 @@ export interface Cells {
   readonly line: number
   /** Where it ends, if a quoted cell spans lines. */
   readonly lastLine?: number | undefined
+  /** Whether a cell was written as `="007"`. */
+  readonly isUnwrapped?: boolean | undefined
   readonly isHidden?: boolean | undefined
   /** The columns whose 0 may stand for a formula that was never worked out. */
   readonly zeros?: ReadonlyArray<number> | undefined
