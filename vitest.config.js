@@ -23,6 +23,7 @@ export default defineConfig({
     maxWorkers: 3,
     // With fewer, the pool retires an idle worker while it recycles it, and the run fails at its end.
     minWorkers: 3,
+    setupFiles: source("test/support/breathe.ts"),
     reporters: ["default", source("test/support/skipped.js")],
     projects: [
       project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], {

@@ -7,9 +7,9 @@ import fs from "node:fs"
 import { describe, expect } from "vitest"
 import { formats } from "../../src/cli/export/formats.js"
 import { read } from "../items/harness.js"
-import { batch, bin, until, workspace } from "../support/cli.js"
+import { bin, until, workspace } from "../support/cli.js"
 import { seed } from "../support/seed.js"
-import { jobFor, rows, vendor } from "../support/vendor.js"
+import * as Virtual from "../support/virtual.js"
 
 const done = (item, result, key = "k") => ({ key, state: "done", item, result: { result } })
 const textOf = (format, outcomes) => Effect.runSync(Stream.mkString(formats[format](Stream.fromIterable(outcomes))))
@@ -113,11 +113,14 @@ describe("bide export", () => {
     space.launch("sh", ["-c", `"$@" > ${file}`, "sh", process.execPath, bin, "export", ...flags]).ended
 
   it("prints a run's results", async () => {
-    const server = await vendor({
+    const server = await Virtual.vendor({
       before: ({ step }, { job, reply }) =>
         step === "poll" && job.q === "q1" && reply(200, { status: "failed", message: "no, thanks" }),
     })
-    const space = batch(jobFor(server, { download: null, result: '{ "echo": { "q": body.q } }' }), rows(3))
+    const space = Virtual.batch(
+      Virtual.jobFor(server, { download: null, result: '{ "echo": { "q": body.q } }' }),
+      Virtual.rows(3),
+    )
     await space.run(1, "--limit", "2")
     expect(await space.bide(0, ["export"])).toMatchObject({
       stdout: `key,id,q,state,result.echo.q,files,error\nk0,k0,q0,done,q0,,\nk1,k1,q1,failed,,,"poll: no, thanks"\nk2,k2,q2,queued,,,\n`,
@@ -170,7 +173,7 @@ describe("bide export", () => {
   })
 
   it("reads the bare results of a batch that the library ran", async () => {
-    const space = workspace()
+    const space = Virtual.workspace()
     await seed(space.at("out"), [
       { key: "a", bare: null },
       { key: "b", bare: { files: 2 } },

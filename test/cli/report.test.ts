@@ -4,6 +4,7 @@ import { describe, expect, it } from "vitest"
 import { Allowance } from "../../src/cli/report/allowance.js"
 import { gist, indent } from "../../src/cli/report/page/json.js"
 import { edgesOf, stretchesOf } from "../../src/cli/report/page/scales.js"
+import { tries } from "../support/tries.js"
 import { batch, until, workspace } from "../support/cli.js"
 import { dataOf } from "../support/report.js"
 import { jobFor, rows, vendor } from "../support/vendor.js"
@@ -98,7 +99,7 @@ it("has a bar of the histogram for every job, and not too many bars", () => {
     expect(edges).toEqual([...new Set(edges)].sort((a, b) => a - b))
     expect(edges.length).toBeLessThan(40)
   })
-  Fc.assert(property, { seed: 1, numRuns: 500 })
+  Fc.assert(property, { seed: 1, numRuns: tries(500) })
 })
 
 describe("JSON on the page", () => {

@@ -11,6 +11,7 @@ import * as FastCheck from "effect/FastCheck"
 import * as Random from "effect/Random"
 import * as Stream from "effect/Stream"
 import * as VirtualTime from "../../src/simulation/VirtualTime.js"
+import { tries } from "../support/tries.js"
 import { busiest } from "../support/vendor.js"
 
 const mishap = FastCheck.oneof(
@@ -118,6 +119,6 @@ it("every item ends once, no job is submitted twice, and no limit is exceeded", 
         followed.filter((job) => job.submittedAt <= submittedAt && job.readyAt > submittedAt).length,
       ).toBeLessThanOrEqual(given.jobs)
   })
-  await FastCheck.assert(property, { seed: 20, numRuns: 150, endOnFailure: true })
+  await FastCheck.assert(property, { seed: 20, numRuns: tries(150), endOnFailure: true })
   expect(seen).toEqual(new Set(["done", "failed", "unsure"]))
 })

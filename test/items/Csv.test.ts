@@ -5,6 +5,7 @@ import * as FastCheck from "effect/FastCheck"
 import iconv from "iconv-lite"
 import type { Cells } from "../../src/items/table/Cells.js"
 import { splitCsv } from "../../src/items/csv/splitCsv.js"
+import { tries } from "../support/tries.js"
 import { type Options, read, refusal } from "./harness.js"
 
 const clean = 'id,q,n\n007,"Zürich, CH",1e5\n8,café,2\n'
@@ -196,5 +197,5 @@ it("splits well-formed text as csv-parse does, wherever it is cut", () => {
     const expected = parse(text, { relax_column_count: true }).filter((row) => row.join("").trim() !== "")
     expect(found.map(({ cells }) => cells)).toEqual(expected)
   })
-  FastCheck.assert(property, { seed: 1, numRuns: 500 })
+  FastCheck.assert(property, { seed: 1, numRuns: tries(500) })
 })

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as FastCheck from "effect/FastCheck"
 import { type Piece, splitJson } from "../../src/items/json/splitJson.js"
 import * as Json from "../../src/text/Json.js"
+import { tries } from "../support/tries.js"
 import { type Options, read, refusal } from "./harness.js"
 
 const items = [
@@ -163,7 +164,7 @@ it("finds every value, wherever the text is cut", () => {
       expect(write(found.map(({ text }) => JSON.parse(text)))).toBe(write(values))
     },
   )
-  FastCheck.assert(property, { seed: 1, numRuns: 300 })
+  FastCheck.assert(property, { seed: 1, numRuns: tries(300) })
 })
 
 it.effect("passes over NaN only in a field that the job does not read", () =>

@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import * as FastCheck from "effect/FastCheck"
+import { tries } from "../support/tries.js"
 import { read, refusal } from "./harness.js"
 import { type Cell, parts, workbook, zip } from "./workbook.js"
 
@@ -243,5 +244,5 @@ it.effect.prop(
       const found = yield* Effect.orElseSucceed(read("items.xlsx", content, { needs }), () => ({ items }))
       expect(found.items).toEqual(items)
     }),
-  { fastCheck: { seed: 1, numRuns: 50 } },
+  { fastCheck: { seed: 1, numRuns: tries(50) } },
 )

@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 import * as File from "../../src/items/File.js"
 import { toWorkbook } from "../../src/items/xlsx/write.js"
 import * as Zip from "../../src/items/xlsx/Zip.js"
+import { tries } from "../support/tries.js"
 import { read, saved } from "./harness.js"
 
 const written = (names, rows, sheetRows?) => {
@@ -50,7 +51,7 @@ it.effect.prop(
       const { items } = yield* read("a.xlsx", content, { needs: ["id", "q"], allRows: true })
       expect(items.map(({ q }) => q)).toEqual(texts)
     }),
-  { fastCheck: { seed: 1, numRuns: 20 } },
+  { fastCheck: { seed: 1, numRuns: tries(20) } },
 )
 
 it.effect("goes on in another sheet, cuts a long cell between characters, and says so", () =>

@@ -12,11 +12,12 @@ import { unsure } from "../../src/job/language/shortcut.js"
 import * as Template from "../../src/job/language/Template.js"
 import * as Url from "../../src/job/request/url.js"
 import * as FileName from "../../src/job/steps/fileName.js"
+import { tries } from "../support/tries.js"
 
 const holds = (arbitraries, check) =>
   fc.assert(
     fc.asyncProperty(...arbitraries, async (...values) => void (await check(...values))),
-    { seed: 5, numRuns: 400 },
+    { seed: 5, numRuns: tries(400) },
   )
 
 const pieces = [
@@ -122,7 +123,7 @@ describe("the shortcut past JSONata", () => {
       answered++
       expect(JSON.stringify(quick)).toBe(JSON.stringify(await jsonata(route + test).evaluate({ item })))
     })
-    expect(answered).toBeGreaterThan(200)
+    expect(answered).toBeGreaterThan(tries(200))
   })
 })
 

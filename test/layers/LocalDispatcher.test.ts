@@ -6,6 +6,7 @@ import * as Option from "effect/Option"
 import * as TestClock from "effect/TestClock"
 import * as LocalDispatcher from "../../layers/LocalDispatcher.js"
 import { Dispatcher } from "../../services/Dispatcher.js"
+import { tries } from "../support/tries.js"
 
 const open = <Memo>() =>
   Effect.provide(
@@ -34,7 +35,7 @@ it.scoped.prop(
       const sums = (list: Array<number>) => list.map((_, end) => list.slice(0, end + 1).reduce((a, b) => a + b, began))
       expect(times).toEqual(pauses.map(sums))
     }),
-  { fastCheck: { seed: 7, numRuns: 25 } },
+  { fastCheck: { seed: 7, numRuns: tries(25) } },
 )
 
 it.scoped("keeps one timer for any number of tasks, however far off they are", () =>

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import * as TestClock from "effect/TestClock"
+import { tries } from "../support/tries.js"
 import { survivesInterruption } from "./chaos.js"
 import { during, now, range, refusal, settle } from "./support.js"
 
@@ -50,7 +51,7 @@ it.effect("loses no permit to a waiter that is interrupted, or to a call that fa
   }),
 )
 
-it("serves 100,000 waiters in order, with as many wake-ups each as 100 need", async () => {
+it("serves a crowd of waiters in order, with as many wake-ups each as 100 need", async () => {
   const wakeUpsEach = async (waiters: number) => {
     let wakeUps = 0
     const scheduler = Scheduler.make((task, priority) => {
@@ -70,7 +71,7 @@ it("serves 100,000 waiters in order, with as many wake-ups each as 100 need", as
     expect(order.length === waiters && order.every((value, index) => value === index)).toBe(true)
     return Math.round(wakeUps / waiters)
   }
-  expect([await wakeUpsEach(100), await wakeUpsEach(100_000)]).toEqual([1, 1])
+  expect([await wakeUpsEach(100), await wakeUpsEach(tries(100_000))]).toEqual([1, 1])
 })
 
 it.effect.each([0, -1, 1.5, NaN])("refuses %d permits", (permits) =>

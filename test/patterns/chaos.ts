@@ -17,6 +17,7 @@ import * as LogLevel from "effect/LogLevel"
 import * as Scheduler from "effect/Scheduler"
 import * as Scope from "effect/Scope"
 import * as Supervisor from "effect/Supervisor"
+import { tries } from "../support/tries.js"
 
 const millis = (max: number) => fc.integer({ min: 0, max })
 
@@ -133,5 +134,5 @@ export const survivesInterruption = (setUp: (world: World) => Effect.Effect<Subj
         expect(Effect.runSync(supervisor.value).length, "leaked fibers").toBe(0)
         expect(timers.size, "leaked timers").toBe(0)
       }),
-      { seed: 23, numRuns: 200 },
+      { seed: 23, numRuns: tries(200) },
     ))

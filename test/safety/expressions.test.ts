@@ -4,6 +4,7 @@ import jsonata from "jsonata"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { View } from "../../src/http/View.js"
 import * as Expression from "../../src/job/language/Expression.js"
+import { tries } from "../support/tries.js"
 
 const attempt = (source, item = {}, text = "") =>
   Expression.evaluate(Expression.parse(source), { names: [{ item }], view: new View({ text, headers: {} }) })
@@ -83,6 +84,6 @@ describe("large uses", () => {
           JSON.stringify(await jsonata(source).evaluate({ item })),
         )
     }
-    await FastCheck.assert(FastCheck.asyncProperty(item, agrees), { seed: 1, numRuns: 25, endOnFailure: true })
+    await FastCheck.assert(FastCheck.asyncProperty(item, agrees), { seed: 1, numRuns: tries(25), endOnFailure: true })
   })
 })

@@ -4,6 +4,7 @@ import * as FastCheck from "effect/FastCheck"
 import * as Stream from "effect/Stream"
 import iconv from "iconv-lite"
 import * as Encoding from "../../src/text/Encoding.js"
+import { tries } from "../support/tries.js"
 
 const decode = (chunks: ReadonlyArray<Buffer>, encoding?: string) =>
   Encoding.decode(Stream.fromIterable(chunks), { file: "f", encoding, advice: "Pass --encoding." }).pipe(
@@ -100,5 +101,5 @@ it.effect.prop(
       for (let at = 4; at < bytes.length; at += step) chunks.push(bytes.subarray(at, at + step))
       expect(yield* decode(chunks)).toBe(text.replace(/\r\n?/g, "\n"))
     }),
-  { fastCheck: { seed: 1, numRuns: 60 } },
+  { fastCheck: { seed: 1, numRuns: tries(60) } },
 )

@@ -2,6 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import * as FastCheck from "effect/FastCheck"
 import { draw, fixedPolls, logNormal, mostLag, targets } from "../../../scripts/bench/polling.js"
 import * as Learner from "../../../src/engine/learning/Learner.js"
+import { tries } from "../../support/tries.js"
 import { simulate } from "./simulate.js"
 
 const trained = (durations = draw(logNormal(30_000, 0.25), 1)) => {
@@ -122,6 +123,6 @@ it("gives a later, finite age whatever it has seen or been started from", () => 
       }
       expect(learner.save()).not.toContain("null")
     }),
-    { seed: 1, numRuns: 200 },
+    { seed: 1, numRuns: tries(200) },
   )
 })
