@@ -74,6 +74,28 @@ it.scoped("goes on with a batch's polls and its rate", () =>
   ),
 )
 
+it.scoped.each([
+  ["before any job has ended", 12_000],
+  ["once the jobs' length is known", 45_000],
+] as const)("goes on with learned polls, and not too many, %s", ([, at]) =>
+  onWall((move, elapsed) =>
+    Effect.gen(function* () {
+      let polls = 0
+      const slow = Operation.make({
+        submit: (_: number) => Effect.sync(elapsed),
+        poll: (since) =>
+          Effect.sync(() => (polls++, elapsed() - since < 30_000 ? Operation.pending() : Operation.done(since))),
+      })
+      const batch = yield* Batch.start(slow, Array(9).keys(), { jobs: 3 })
+      yield* TestClock.adjust(at)
+      move(-hour)
+      yield* TestClock.adjust(120_000 - at)
+      expect((yield* batch.progress).counts.done).toBe(9)
+      expect(polls).toBeLessThan(9 * 15)
+    }).pipe(Effect.scoped, Effect.provide(Store.layerMemory)),
+  ),
+)
+
 it.scoped("lets a cached value run out on time", () =>
   onWall((move, elapsed) =>
     Effect.gen(function* () {

@@ -1,5 +1,4 @@
 /** One run of a batch, from its files to its summary. */
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
@@ -8,6 +7,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as DiskFolder from "../../../layers/DiskFolder.js"
 import { shielded } from "../../../base/shielded.js"
+import { steady } from "../../../base/steady.js"
 import type { StoreError } from "../../../services/Database.js"
 import { Ledger } from "../../../services/Ledger.js"
 import { named } from "../../engine/attach.js"
@@ -46,7 +46,8 @@ const work = (
 ): Effect.Effect<number, InputError | StoreError, Wiring.Services | Scope.Scope> =>
   Effect.gen(function* () {
     const { flags, operands } = invocation
-    const began = yield* Clock.currentTimeMillis
+    const clock = yield* Effect.clock
+    const began = steady(clock)
     const name = Stores.batchOf(flags, job)
     const out = Stores.outOf(flags)
     const operation = yield* Wiring.operationOf(job, flags, operands[1])
@@ -116,7 +117,7 @@ const work = (
           halted,
           refetched,
           stopped,
-          elapsed: (yield* Clock.currentTimeMillis) - began,
+          elapsed: Math.round(steady(clock) - began),
         })
       })
 

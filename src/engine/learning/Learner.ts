@@ -91,7 +91,7 @@ export const make = (saved?: string): Learner => {
   return {
     observe: (from, to, ended) => {
       // The wall clock may have been set back.
-      if (to < from) return
+      if (to < from || from < 0) return
       const end = Math.max(Grid.mark(to), Number(ended))
       const start = Math.min(Grid.mark(from), end - Number(ended))
       evidence.add(start, end, ended)

@@ -47,6 +47,8 @@ const replay = (schedule: Schedule.Schedule<unknown>): ((polls: number) => Effec
 
 const noLonger = Effect.succeed(0)
 const note = "cadence"
+/** The longest pause for a job that seems to be from the future, because the clock has been set back or is another's. */
+const ageless = 5000
 
 /** Spreads ids evenly over 0 to 1. */
 const luckOf = (id: number): number => (id * 0.6180339887498949) % 1
@@ -77,11 +79,13 @@ export const make = (settings: Settings, meter: Meter, notes: Notes): Effect.Eff
       // Before its first poll a job has aged by a commit, but nobody has seen it unfinished.
       pause: bounded((id, polls, age) =>
         Effect.map(meter.pressure, (pressure) =>
-          Math.round(learner.next(polls === 0 ? 0 : age, pressure, luckOf(id)) - age),
+          age < 0
+            ? Math.min(-age, ageless)
+            : Math.round(learner.next(polls === 0 ? 0 : age, pressure, luckOf(id)) - age),
         ),
       ),
       postpone: (id, polls, seen, age) =>
-        polls === 0 && first !== undefined
+        age < seen || age < 0 || (polls === 0 && first !== undefined)
           ? noLonger
           : Effect.map(meter.pressure, (pressure) =>
               Math.max(0, Math.round(Math.min(seen + max, learner.review(seen, age, pressure, luckOf(id))) - age)),
