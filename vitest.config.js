@@ -27,7 +27,8 @@ export default defineConfig({
     reporters: ["default", source("test/support/skipped.js")],
     projects: [
       project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], {
-        exclude: ["test/servers/**", "test/browser/**"],
+        // The service's process needs the package installed, so `npm run test:package` runs that test.
+        exclude: ["test/servers/**", "test/browser/**", "examples/service/test/process.test.ts"],
         globalSetup: "test/support/elsewhere.ts",
       }),
       project("servers", ["test/servers/**/*.test.ts"], { globalSetup: "test/servers/setup.ts" }),

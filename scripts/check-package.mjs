@@ -72,6 +72,14 @@ const tryOut = async (dir, source) => {
   console.log(`ok: installed from ${path.basename(dir)}`)
 }
 
+/** The example app is copied out of the package, and gets its packages from its own package.json. */
+const tryService = async (dir, installed, tarball) => {
+  fs.cpSync(path.join(installed, "node_modules/bide/examples/service"), dir, { recursive: true })
+  await run(dir, "npm", "install", "--no-audit", "--no-fund", tarball)
+  await run(dir, "npm", "test")
+  console.log("ok: the example service compiles and passes its tests")
+}
+
 const scratch = fs.mkdtempSync(path.join(os.tmpdir(), "bide-package-"))
 try {
   await run(root, "npm", "pack", "--pack-destination", scratch)
@@ -80,6 +88,7 @@ try {
   await run(root, tool("attw"), tarball, "--profile", "esm-only")
   console.log("ok: publint and attw")
   await tryOut(path.join(scratch, "tarball"), tarball)
+  await tryService(path.join(scratch, "service"), path.join(scratch, "tarball"), tarball)
   await tryOut(path.join(scratch, "git"), `git+${pathToFileURL(root)}`)
 } finally {
   server.close()

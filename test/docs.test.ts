@@ -17,6 +17,7 @@ const read = (name) => fs.readFileSync(path.join(root, name), "utf8")
 const pages = [
   "README.md",
   "CONTRIBUTING.md",
+  "examples/service/README.md",
   ...fs
     .readdirSync(`${root}/docs`, { recursive: true })
     .filter((name) => name.endsWith(".md"))
