@@ -4,15 +4,18 @@ import * as Layer from "effect/Layer"
 import { SwrCache } from "../services/SwrCache.js"
 import { make } from "./cache/make.js"
 import type { OpenStorage, Saved } from "./cache/Storage.js"
+import { Turns } from "./cache/Turns.js"
 
 export const layer: Layer.Layer<SwrCache> = Layer.sync(SwrCache, () => {
   const byName = new Map<string, Map<string, Saved>>()
+  const turns = new Turns()
 
   const openStorage: OpenStorage = (name, capacity) => {
     const values = byName.get(name) ?? new Map<string, Saved>()
     byName.set(name, values)
     return {
       inTransaction: Effect.succeed(false),
+      alone: (key, effect) => turns.run(name, key, effect),
       read: (key) => Effect.sync(() => values.get(key)),
       write: (changes) =>
         Effect.sync(() => {

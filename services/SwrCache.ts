@@ -11,6 +11,15 @@ export interface CacheOptions<A, E, R, Encoded> {
   readonly name: string
   /** Runs in the cache's own scope and context, so it outlives the caller that set it off. */
   readonly lookup: (key: string) => Effect.Effect<A, E, R>
+  /**
+   * Takes the place of `lookup` once there is a value, for one that is used up in getting the next, as a refresh token
+   * may be. It gets the last value, even if that has run out, been rejected or been invalidated. With a `schema`, one
+   * process at a time runs either function, the others take its value, and that is committed before anyone gets it. So
+   * do not ask for it inside a transaction. Closing the scope waits up to 5 seconds for one that is running.
+   */
+  readonly rotate?: ((last: A, key: string) => Effect.Effect<A, E, R>) | undefined
+  /** The error that callers fail with if a value that rotates cannot be read or committed. Default: they die. */
+  readonly onStoreError?: ((error: StoreError) => E) | undefined
   /** How long a lookup may take before it is interrupted. Default: 10 minutes. */
   readonly timeout?: Duration.DurationInput | undefined
   /** The error that its callers then fail with. Default: they die with a `TimeoutException`. */

@@ -14,6 +14,8 @@ export interface Storage {
   readonly read: (key: string) => Effect.Effect<Saved | undefined, StoreError>
   /** `undefined` removes a key. Values beyond the cache's capacity are removed too, oldest first. Safe to repeat. */
   readonly write: (changes: ReadonlyMap<string, Saved | undefined>) => Effect.Effect<void, StoreError>
+  /** Runs `effect` while no other cache of this name does so for the key, in any process. */
+  readonly alone: <A, R>(key: string, effect: Effect.Effect<A, never, R>) => Effect.Effect<A, StoreError, R>
 }
 
 export type OpenStorage = (name: string, capacity: number) => Storage

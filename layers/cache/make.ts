@@ -9,6 +9,7 @@ import { setBackOf } from "../../base/setBack.js"
 import * as Delay from "../../patterns/Delay.js"
 import type { Cache, CacheOptions } from "../../services/SwrCache.js"
 import * as Flights from "./Flights.js"
+import * as Rotation from "./rotation.js"
 import * as Saver from "./Saver.js"
 import type { OpenStorage } from "./Storage.js"
 
@@ -35,7 +36,7 @@ export const make = <A, E, R, Encoded>(
   openStorage: OpenStorage,
 ): Effect.Effect<Cache<A, E>, Cause.IllegalArgumentException, R | Scope.Scope> =>
   Effect.gen(function* () {
-    const { name, onTimeout, schema } = options
+    const { name, onTimeout, rotate, schema } = options
     const ttl: (value: A) => number = yield* lifetime(options.ttl ?? Infinity)
     const stale = yield* Check.millis("stale", options.stale ?? 0)
     const capacity = yield* Check.whole("capacity", options.capacity ?? 1000)
@@ -44,7 +45,17 @@ export const make = <A, E, R, Encoded>(
     const setBack = setBackOf(clock)
     /** The entries' time, which goes on when the clock is set back. */
     const time = (): number => setBack() + clock.unsafeCurrentTimeMillis()
-    const saver = schema ? yield* Saver.make(name, schema, openStorage(name, capacity), capacity) : Saver.none<A>()
+    const savesBehind = schema !== undefined && rotate === undefined
+    const saver = savesBehind ? yield* Saver.make(name, schema, openStorage(name, capacity), capacity) : Saver.none<A>()
+    const fetch = rotate
+      ? Rotation.make(
+          options,
+          rotate,
+          openStorage(name, capacity),
+          ({ fetchedAt, value }) => clock.unsafeCurrentTimeMillis() < fetchedAt + ttl(value),
+        )
+      : (key: string) =>
+          Effect.map(options.lookup(key), (value) => ({ value, fetchedAt: clock.unsafeCurrentTimeMillis() }))
     /** In order of use, the least recent first. */
     const entries = new Map<string, Entry<A>>()
 
@@ -95,12 +106,12 @@ export const make = <A, E, R, Encoded>(
       return unheard ? Effect.logError(`The cache "${name}" could not look up "${key}"`, cause) : Effect.void
     }
     const lookUp = (key: string, flight: Flights.Flight): Effect.Effect<A, E, R> =>
-      Effect.suspend(() => options.lookup(key)).pipe(
-        Effect.tap((value) => {
-          if (flight.outdated) return
-          const fetched = { value, fetchedAt: clock.unsafeCurrentTimeMillis() }
+      Effect.suspend(() => fetch(key)).pipe(
+        Effect.map((fetched) => {
+          if (flight.outdated) return fetched.value
           keep(key, fetched)
           saver.note(key, fetched)
+          return fetched.value
         }),
         Effect.tapErrorCause((cause) => onFailure(key, flight, cause)),
       )
@@ -134,7 +145,7 @@ export const make = <A, E, R, Encoded>(
       flush: saver.flush,
       get: (key) =>
         Effect.suspend(() =>
-          schema === undefined || entries.has(key) || lookups.has(key)
+          !savesBehind || entries.has(key) || lookups.has(key)
             ? fromMemory(key)
             : Effect.zipRight(recall(key), fromMemory(key)),
         ),

@@ -1,11 +1,11 @@
-import type { SqlClient } from "@effect/sql/SqlClient"
-import type { SqlError } from "@effect/sql/SqlError"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type { Database, Migration, StoreError } from "../../services/Database.js"
+import type { Database, Migration } from "../../services/Database.js"
 import { jsonRows } from "../database/jsonRows.js"
 import { inTransaction } from "../database/transactions.js"
+import { type Use, withLease } from "./lease.js"
 import type { OpenStorage } from "./Storage.js"
+import { Turns } from "./Turns.js"
 
 /** The cache's format. Add to the end, and never change a released entry. */
 const migrations: ReadonlyArray<Migration> = [
@@ -38,11 +38,13 @@ export const sqlStorage = (database: Context.Tag.Service<Database>): OpenStorage
           Effect.map(inTransaction, (inside) => (migrated ||= !inside)),
         ),
   )
-  const use = <A>(run: (sql: SqlClient) => Effect.Effect<A, SqlError>): Effect.Effect<A, StoreError> =>
-    Effect.zipRight(migrate, database.use(run))
+  const use: Use = (run) => Effect.zipRight(migrate, database.use(run))
+  const turns = new Turns()
 
   return (name, capacity) => ({
     inTransaction,
+
+    alone: (key, effect) => turns.run(name, key, database.shared ? withLease(use, name, escaped(key), effect) : effect),
 
     read: (key) =>
       use(

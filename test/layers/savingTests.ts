@@ -1,6 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { SwrCache } from "bide"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import type * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as TestClock from "effect/TestClock"
@@ -52,6 +53,54 @@ export const savingTests = (layer: Layer.Layer<SwrCache>) => {
       expect(yield* run("third", get)).toBe("third")
       expect(yield* run("fourth", (cache) => cache.replace("a", "third"))).toBe("fourth")
       expect(yield* run("fifth", get)).toBe("fourth")
+    }))
+
+  const rotate = (last: string) => Effect.succeed(`${last}+`)
+
+  test("grows a value that rotates from the last, whether that has run out, been rejected or been invalidated", () =>
+    Effect.gen(function* () {
+      const options = { rotate, ttl: "1 hour" } as const
+      expect(yield* run("a", get, options)).toBe("a")
+      expect(yield* run("b", get, options)).toBe("a")
+      yield* TestClock.adjust("1 hour")
+      const story = (cache: Cache<string, never>) =>
+        Effect.all([get(cache), cache.replace("a", "a+"), Effect.zipRight(cache.invalidate("a"), get(cache))])
+      expect(yield* run("c", story, options)).toEqual(["a+", "a++", "a+++"])
+      expect(yield* run("d", get, options)).toBe("a+++")
+    }))
+
+  test("lets one of two caches rotate a value, and the other take it", () =>
+    Effect.gen(function* () {
+      const used: Array<string> = []
+      const options = { rotate: (last: string) => (used.push(last), rotate(last)) }
+      const replaced = yield* run(
+        "a",
+        (one) =>
+          run(
+            "b",
+            (other) =>
+              Effect.zipRight(
+                Effect.all([get(one), get(other)]),
+                Effect.all([one.replace("a", "a"), other.replace("a", "a")], { concurrency: 2 }),
+              ),
+            options,
+          ),
+        options,
+      )
+      expect([replaced, used]).toEqual([["a+", "a+"], ["a"]])
+    }))
+
+  test("commits a value that rotates although its cache is closed meanwhile", () =>
+    Effect.gen(function* () {
+      const [begun, answered] = yield* Effect.all([Effect.makeLatch(), Effect.makeLatch()])
+      const lookup = () => begun.open.pipe(Effect.zipRight(answered.await), Effect.as("only copy"))
+      const first = yield* Effect.fork(run("", get, { rotate, lookup }))
+      yield* begun.await
+      yield* Fiber.interruptFork(first)
+      yield* TestClock.adjust("4 seconds")
+      yield* answered.open
+      yield* Fiber.await(first)
+      expect(yield* run("lost", get, { rotate })).toBe("only copy")
     }))
 
   test("looks up again what no longer fits the schema", () =>
