@@ -4,7 +4,7 @@ import tseslint from "typescript-eslint"
 
 /** What each folder may import besides itself. docs/architecture.md explains the order. */
 const floor = ["services", "patterns", "base"]
-const ground = ["src/request", ...floor]
+const ground = ["src/auth", "src/request", ...floor]
 const mayImport = {
   "src/cli": [
     "src/runner",
@@ -26,6 +26,7 @@ const mayImport = {
   "src/engine": ["src/text", ...ground],
   layers: ["src/text", ...ground],
   "src/request": ["src/text", ...floor],
+  "src/auth": ["src/text", ...floor],
   "src/text": [],
   services: [],
   patterns: ["base"],

@@ -1,5 +1,6 @@
 import "../base/install-effect@3-to-use-bide.js"
 
+export * as Auth from "./auth/Auth.js"
 export * as Batch from "./engine/Batch.js"
 export * as Http from "./http/Http.js"
 export * as Operation from "./engine/Operation.js"

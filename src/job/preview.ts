@@ -1,6 +1,7 @@
 /** The requests that lead up to an item's submit, as text. Nothing is sent, so what a server would give is left open. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import { type Command, isCommand, spell } from "./file/shared.js"
 import type { Job } from "./Job.js"
 import { Raw } from "./language/functions.js"
 import * as Template from "./language/Template.js"
@@ -68,10 +69,15 @@ export const preview = (
         }),
       )
 
-    const requests = [
-      ...job.shared.map(({ request }) => request),
-      ...job.prepare.map(({ request }) => request),
-      job.submit.request,
+    const name = (shared: string, command: Command): Effect.Effect<string> =>
+      Effect.succeed(`# shared.${shared}\nruns the program: ${spell(command)}`)
+
+    const steps = [
+      ...job.shared.map((shared) =>
+        isCommand(shared.source) ? name(shared.name, shared.source) : show(shared.source),
+      ),
+      ...job.prepare.map(({ request }) => show(request)),
+      show(job.submit.request),
     ]
-    return (yield* Effect.forEach(requests, show)).join("\n\n")
+    return (yield* Effect.all(steps)).join("\n\n")
   })

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { isCommand, spell } from "../../job/file/shared.js"
 import type { Job } from "../../job/Job.js"
 import * as Forecast from "../../simulation/Forecast.js"
 import { InputError } from "../../text/InputError.js"
@@ -15,7 +16,7 @@ const limitOf = ({ options }: Job, binding: Forecast.Estimate["binding"]): strin
   return `The limit that binds is limits.${binding} (${[value].flat().map(String).join(", ")}).`
 }
 
-const caveatsOf = ({ downloads, follow, options }: Job, takes: number): ReadonlyArray<string> => [
+const caveatsOf = ({ downloads, follow, options, shared }: Job, takes: number): ReadonlyArray<string> => [
   ...(downloads.some(({ each, next }) => each ?? next)
     ? ["Each download is counted as one request: further files and pages come on top."]
     : []),
@@ -23,6 +24,9 @@ const caveatsOf = ({ downloads, follow, options }: Job, takes: number): Readonly
   ...(takes * 1.1 > Number(options.poll?.deadline ?? 86_400_000)
     ? ["Jobs of this length would run into poll.deadline."]
     : []),
+  ...shared.flatMap(({ name, source }) =>
+    isCommand(source) ? Words.printable(`For shared.${name}, a run starts the program: ${spell(source)}`) : [],
+  ),
 ]
 
 export const command: Command = (invocation) =>

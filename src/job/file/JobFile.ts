@@ -80,6 +80,12 @@ const Replies = Schema.Struct({
 
 const Shared = Schema.Struct({
   ...request,
+  url: field(Text, url),
+  command: field(
+    Schema.Array(Value).annotations({ title: "a list of a program and its arguments" }),
+    "In place of a request: a program and its arguments, which may use `env`. It runs with no shell, and its output is `text` and `body`.",
+  ),
+  timeout: field(Limit, "How long the command may take. Default: 1m."),
   value: field(Expr, "Expression: the value. Default: the reply's JSON, or else its text."),
   ttl: field(
     Estimate,
@@ -89,7 +95,7 @@ const Shared = Schema.Struct({
     Duration,
     "How much longer it may be used while it is refreshed in the background. Default: not at all.",
   ),
-  keep: field(Flag, "Saves the value in the ledger for later runs. Default: false."),
+  keep: field(Flag, "Saves the value in the ledger, for later runs and other workers. Default: false."),
 })
 export type Shared = typeof Shared.Type
 

@@ -67,6 +67,7 @@ const examples: Readonly<Record<string, string>> = {
 const adviceFor = (name: string, title: string, actual: unknown): string | undefined => {
   if (title.startsWith("a mapping") && actual === null) return "Indent its fields below it, or remove it."
   if (title.startsWith("a mapping") && Object.hasOwn(examples, name)) return `For example, ${examples[name]}`
+  if (name === "command") return "There is no shell. For example, command: [gcloud, auth, print-access-token]"
   if (name === "body" && Predicate.isObject(actual)) return "To send it as JSON, write json in place of body."
   if (title.includes("whole number") && typeof actual === "string" && /^\d+$/.test(actual)) return "Remove the quotes."
   const bare = typeof actual === "number" || (typeof actual === "string" && /^\s*[\d.]+\s*$/.test(actual))

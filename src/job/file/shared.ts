@@ -1,39 +1,95 @@
 /** Compiles the `shared` section. */
 import type { Expression } from "../language/Expression.js"
-import type { Template } from "../language/Template.js"
+import * as Template from "../language/Template.js"
 import * as Request from "../request/Request.js"
-import { below, type Compiler } from "./Compiler.js"
-import type { JobFile } from "./JobFile.js"
+import { below, type Compiler, type Site } from "./Compiler.js"
+import * as JobFile from "./JobFile.js"
 import { millis } from "./options.js"
+
+export interface Command {
+  /** The program, and its arguments. */
+  readonly words: ReadonlyArray<Template.Template>
+  readonly holes: ReadonlyArray<Template.Hole>
+  readonly timeout: number | undefined
+}
+
+export const isCommand = (source: Shared["source"]): source is Command => "words" in source
+
+/** As it is written, and so without any secret from `env`. */
+export const spell = ({ words }: Command): string =>
+  words
+    .map((word) => word.map((part) => (typeof part === "string" ? part : `‹${part.source}›`)).join(""))
+    .map((word) => (/^[^\s"']+$/.test(word) ? word : JSON.stringify(word)))
+    .join(" ")
 
 export interface Shared {
   readonly name: string
-  readonly request: Request.Request
+  readonly source: Request.Request | Command
   /** The other shared values that it uses. */
   readonly needs: ReadonlyArray<string>
+  /** Whether it uses its own last value. */
+  readonly rotates: boolean
   readonly value: Expression | undefined
-  readonly ttl: Template | undefined
+  readonly ttl: Template.Template | undefined
   readonly stale: number | undefined
-  readonly keep: boolean
+  /** Missing if the file does not say. */
+  readonly keep: boolean | undefined
+}
+
+const compileCommand = (compiler: Compiler, { path }: Site, written: JobFile.Shared): Command => {
+  const { command = [], timeout } = written
+  const stray = Object.keys(written).find((name) => Object.hasOwn(JobFile.Request.fields, name))
+  if (stray !== undefined)
+    throw compiler.error([...path, stray], `${stray} is for a request, and this is a command`, "Keep one of the two.")
+  const [program = ""] = command
+  if (program === "" || (command.length === 1 && /^[\w-]+ \S/.test(String(program))))
+    throw compiler.error(
+      [...path, "command"],
+      "command must list a program and each of its arguments",
+      "There is no shell to split them. For example, command: [gcloud, auth, print-access-token]",
+    )
+  const words = command.map((word, index) =>
+    compiler.template(String(word), { path: [...path, "command", index], names: ["env"] }),
+  )
+  return { words, holes: words.flatMap(Template.holesOf), timeout: millis(timeout) }
+}
+
+const compileSource = (
+  compiler: Compiler,
+  site: Site,
+  written: JobFile.Shared,
+  headers: Request.Headers,
+): Shared["source"] => {
+  if (written.command !== undefined) return compileCommand(compiler, site, written)
+  if (written.url === undefined)
+    throw compiler.error(
+      site.path,
+      `${site.path.join(".")} needs "url" or "command"`,
+      "Say where its value comes from.",
+    )
+  if (written.timeout !== undefined)
+    throw compiler.error([...site.path, "timeout"], "timeout is for a command", "For requests, set retry.timeout.")
+  return Request.inherit(Request.compile(compiler, site, written), headers, ["env"])
 }
 
 export const compileShared = (
   compiler: Compiler,
-  { shared = {} }: JobFile,
+  { shared = {} }: JobFile.JobFile,
   headers: Request.Headers,
 ): ReadonlyArray<Shared> => {
   const names = Object.keys(shared).map((name) => compiler.newName(["shared", name]))
   const all = Object.entries(shared).map(([name, written]): Shared => {
     const site = { path: ["shared", name], names: ["env", ...names] }
-    const request = Request.inherit(Request.compile(compiler, site, written), headers, ["env"])
-    const answered = Request.afterReply(site, request)
+    const source = compileSource(compiler, site, written, headers)
+    const answered = Request.afterReply(site, { capture: [] })
     const value = compiler.expression(written.value, below(answered, "value"))
     const ttl = written.ttl === undefined ? undefined : compiler.template(written.ttl, below(answered, "ttl"))
-    const used = [...request.holes, value, ...(ttl ?? [])].flatMap((part) =>
+    const used = [...source.holes, value, ...(ttl ?? [])].flatMap((part) =>
       typeof part === "object" ? part.names : [],
     )
-    const needs = names.filter((other) => used.includes(other))
-    return { name, request, needs, value, ttl, stale: millis(written.stale), keep: written.keep ?? false }
+    const needs = names.filter((other) => other !== name && used.includes(other))
+    const { keep, stale } = written
+    return { name, source, needs, rotates: used.includes(name), value, ttl, stale: millis(stale), keep }
   })
 
   const sound = new Set<string>()

@@ -10,7 +10,7 @@ import type { Path } from "./Document.js"
 import type * as JobFile from "./JobFile.js"
 import { checkFind, type Find } from "./find.js"
 import { millis } from "./options.js"
-import { compileShared, type Shared } from "./shared.js"
+import { compileShared, isCommand, type Shared } from "./shared.js"
 
 export type Rules<Name extends string> = { readonly [N in Name]: Expression | undefined }
 
@@ -212,7 +212,7 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
     script: Dir.resolve(Dir.dirname(compiler.document.placeOf([]).file), file.transform.script),
     timeout: millis(file.transform.timeout),
   }
-  requests.push(...shared.map(({ request }) => request))
+  requests.push(...shared.flatMap(({ source }) => (isCommand(source) ? [] : source)))
   const steps = {
     key,
     shared,

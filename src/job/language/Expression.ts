@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import jsonata from "jsonata"
+import { BadKey } from "../../auth/Key.js"
 import * as Digits from "./digits.js"
 import { functionsFor, replyFunctions } from "./functions.js"
 import * as Limits from "./limits.js"
@@ -58,6 +59,8 @@ const interpret = (
       return restore && !variables.includes("string") ? restore(value) : value
     },
     catch: (error) => {
+      // The source may hold the key.
+      if (error instanceof BadKey) return unworkable(`it cannot be signed: ${error.message}`)
       const { code, message } = error as jsonata.JsonataError
       // `$error` and `$assert` speak in the job file's own words.
       if (code === "D3137" || code === "D3141") return unworkable(message)

@@ -8,6 +8,8 @@ export interface Scope {
   readonly view?: View | undefined
   /** The folders that `$file` may read below. */
   readonly folders?: ReadonlyArray<string> | undefined
+  /** What `$millis` and `$now` give. Default: the time of the evaluation. */
+  readonly now?: number | undefined
 }
 
 export const replyNames = ["status", "text", "body"]

@@ -1,8 +1,10 @@
 /** The functions that Bide adds to JSONata. */
 import { css } from "./css.js"
 import { file } from "./file.js"
+import { instant } from "./instant.js"
 import * as Link from "./Link.js"
 import type { Scope } from "./Scope.js"
+import { signatures } from "./signatures.js"
 
 /** A value that is not to be percent-encoded. */
 export class Raw {
@@ -19,6 +21,7 @@ export const replyFunctions = ["header", "link", "css"]
 /** Like JSONata's own, each gives nothing for nothing. */
 export const functionsFor = ({
   folders = [],
+  now,
   view,
 }: Scope): Record<string, (...args: ReadonlyArray<string | undefined>) => unknown> => ({
   header: (name) => {
@@ -29,4 +32,6 @@ export const functionsFor = ({
   css: (selector, attribute) => (view && selector !== undefined ? css(view, String(selector), attribute) : undefined),
   file: (path, type) => (path === undefined ? undefined : file(folders, String(path), type)),
   raw: (value) => (value === undefined ? undefined : new Raw(value)),
+  ...signatures,
+  ...(now !== undefined && instant(now)),
 })

@@ -1,4 +1,5 @@
 /** Sends a job's requests. Every error that leaves it is free of secrets. */
+import * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { PausedTooLong } from "../../../services/Budget.js"
@@ -14,10 +15,12 @@ import {
 } from "../../../services/Poller.js"
 import { View } from "../../http/View.js"
 import { faultOf, StepFailed } from "../../engine/Operation.js"
+import type { Shared } from "../file/shared.js"
 import type { Rejection } from "../file/steps.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
 import type { Scope } from "../language/Scope.js"
+import { signs } from "../language/signatures.js"
 import * as Template from "../language/Template.js"
 import { attempt, Unworkable } from "../language/Unworkable.js"
 import { build, type Built, trustAdvice } from "./build.js"
@@ -49,7 +52,7 @@ export interface Sending {
 
 export interface SharedValues {
   /** Waits until those that a request needs are usable. Those of `rejected` that it carries are fetched again. */
-  readonly ensure: (request: Request, rejected?: Visit["shared"]) => Effect.Effect<unknown, Failure>
+  readonly ensure: (request: Shared["source"], rejected?: Visit["shared"]) => Effect.Effect<unknown, Failure>
   /** The newest of each. It is the same object until one of them changes. */
   readonly current: () => Visit["shared"]
   /** Keeps them fresh while `effect` runs. */
@@ -104,8 +107,8 @@ export class Client {
   }
 
   /** Gives a visit the shared values without sending anything. */
-  share(visit: Visit): Effect.Effect<void, Failure> {
-    return Effect.map(this.shared.ensure(this.job.submit.request), () => void (visit.shared = this.shared.current()))
+  share(visit: Visit, source: Shared["source"] = this.job.submit.request): Effect.Effect<void, Failure> {
+    return Effect.map(this.shared.ensure(source), () => void (visit.shared = this.shared.current()))
   }
 
   /** The server's own words, where the job file says how to find them and they are there. */
@@ -125,7 +128,9 @@ export class Client {
   send(request: Request, visit: Visit, sending: Sending = {}): Effect.Effect<View, Failure> {
     const { job, poller, shared } = this
     const { inspect, isPage, local, rejection, save } = sending
-    const carriesShared = job.shared.some(({ name }) => request.holes.some((hole) => hole.names.includes(name)))
+    const carriesShared = job.shared.some(
+      ({ name, source }) => source !== request && request.holes.some((hole) => hole.names.includes(name)),
+    )
     let built: Built
     let last: View | undefined
     let ruling: Ruling | undefined
@@ -137,9 +142,11 @@ export class Client {
       return Effect.map(this.build(request, visit, sending), (filled) => (built = filled))
     })
     let carried: Visit["shared"]
-    const latest = Effect.suspend(() =>
-      Effect.map(carried === (carried = shared.current()) ? Effect.void : Effect.ignore(fill), () => built.request),
-    )
+    const isSigned = request.holes.some(signs)
+    const latest = Effect.suspend(() => {
+      const isCurrent = carried === (carried = shared.current()) && !isSigned
+      return Effect.map(isCurrent ? Effect.void : Effect.ignore(fill), () => built.request)
+    })
     const refresh = (reply: Reply): Effect.Effect<void> | undefined =>
       // A stranger was never given the token, so its 401 says nothing about it.
       visit.trusts(new URL(reply.url).origin) || request.step === "shared"
@@ -162,7 +169,7 @@ export class Client {
       rule,
       inspect: inspect && ((reply) => inspect(viewOf(reply))),
       repeatable: request.step === "submit" ? job.submit.repeatable : true,
-      latest: carriesShared ? latest : undefined,
+      latest: carriesShared || isSigned ? latest : undefined,
       refresh: carriesShared ? refresh : undefined,
       explain: (error) => this.explain(request, visit, error).message,
       headersFor: (origin) => built.headersFor(origin),
@@ -202,7 +209,8 @@ export class Client {
       const held = yield* Held.valuesOf(request, visit)
       if (local && "cursor" in local && local.cursor === undefined)
         for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
-      const values = yield* Template.resolve(request.holes, visit.scope(visit.view, local), held)
+      const scope = { ...visit.scope(visit.view, local), now: yield* Clock.currentTimeMillis }
+      const values = yield* Template.resolve(request.holes, scope, held)
       const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
       for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
       if (built.isLink) this.secrets.addLink(built.url)

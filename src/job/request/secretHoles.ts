@@ -1,5 +1,7 @@
 /** Which of a job's values are secrets: what requests take from `env`, `shared` and captured credentials, other than a server's address. */
+import { isCommand } from "../file/shared.js"
 import type { Job } from "../Job.js"
+import { signs } from "../language/signatures.js"
 import * as Template from "../language/Template.js"
 import { Secrets } from "./Secrets.js"
 
@@ -55,12 +57,14 @@ export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes
     job.requests.flatMap((request) => {
       const address = addressOf(request.url)
       return request.holes.filter(
-        (hole) => hole.names.some((name) => sources.includes(name)) && !address.includes(hole),
+        (hole) => (signs(hole) || hole.names.some((name) => sources.includes(name))) && !address.includes(hole),
       )
     }),
   )
   const secrets = new Secrets()
   for (const value of variablesOf(job, [...holes])) secrets.keep(value)
+  const inCommands = job.shared.flatMap(({ source }) => (isCommand(source) ? source.words.slice(1) : []))
+  for (const value of variablesOf(job, inCommands.flatMap(Template.holesOf))) secrets.keep(value)
   for (const [name, [written, ...rest]] of job.requests.flatMap(({ headers, inherited }) => [...headers, ...inherited]))
     if (credentialHeader.test(name) && typeof written === "string" && rest.length === 0)
       secrets.keep(written.replace(/^\w+ /, ""))

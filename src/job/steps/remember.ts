@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type { View } from "../../http/View.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
+import { signs } from "../language/signatures.js"
 import * as Template from "../language/Template.js"
 import { type Unworkable, unworkable } from "../language/Unworkable.js"
 import * as Held from "../request/held.js"
@@ -79,7 +80,7 @@ export const memoryOf = (job: Job): Memory => {
             for (const [hole, value] of values) {
               if (value === undefined || value === null) continue
               const { names, source } = hole
-              const readsSecret = names.some((name) => sources.includes(name))
+              const readsSecret = signs(hole) || names.some((name) => sources.includes(name))
               visit.held = { ...visit.held, [source]: readsSecret ? Held.ofReply(hole, view) : Held.ofValue(value) }
               noteSource(visit, view, source, value)
             }

@@ -12,6 +12,13 @@ zlibBase._transform = function (chunk, encoding, done) {
 
 const isInflating = () => [...inflating].some((stream) => !stream.destroyed || !inflating.delete(stream))
 
+// Nor that of Web Crypto.
+let signing = 0
+for (const name of ["importKey", "sign"]) {
+  const original = crypto.subtle[name].bind(crypto.subtle)
+  crypto.subtle[name] = (...args) => (signing++, original(...args).finally(() => signing--))
+}
+
 /** What `vi.dynamicImportSettled` waits for. Calling that would cost a real millisecond for each step of the clock. */
 const isImporting = () => {
   for (const { evaluated, promise, resolving } of globalThis.__vitest_worker__.moduleCache.values())
@@ -22,6 +29,6 @@ const isImporting = () => {
 export const realWork = () => {
   const kinds = process.getActiveResourcesInfo()
   if (kinds.includes("Immediate")) return "turn"
-  if (kinds.some((kind) => /^FSReq|CloseReq$/.test(kind)) || isInflating() || isImporting()) return "I/O"
+  if (kinds.some((kind) => /^FSReq|CloseReq$/.test(kind)) || signing > 0 || isInflating() || isImporting()) return "I/O"
   return kinds.includes("ProcessWrap") ? "process" : undefined
 }

@@ -1,0 +1,4 @@
+/** Signing in. For a token that rotates, see `rotate` of `SwrCache`. */
+export { command, CommandFailed, type CommandOptions } from "./command.js"
+export { jwt, type JwtHeader } from "./jwt.js"
+export { BadKey, type Key } from "./Key.js"
