@@ -85,6 +85,15 @@ export interface Book {
   ) => Effect.Effect<ReadonlyArray<Entry>, StoreError>
   /** Applies a change, unless the entry has been written since it was read. Concurrent changes share a commit. */
   readonly record: (change: Change) => Effect.Effect<Option.Option<Recorded>, StoreError>
+  /**
+   * Does what `record` does for many entries in one commit, and gives each as it is now, if it was written. It is used
+   * only on a book that admits nothing: the rows of packs.
+   */
+  readonly recordAll?:
+    | ((
+        changes: ReadonlyArray<Pick<Change, "entry" | "set">>,
+      ) => Effect.Effect<ReadonlyArray<Entry | undefined>, StoreError>)
+    | undefined
   /** Takes the next queued items into play, as far as the limits allow, and gives their keys. They hold across processes. */
   readonly admit: (limits: Admission) => Effect.Effect<ReadonlyArray<string>, StoreError>
   /**
@@ -108,6 +117,11 @@ export interface Notes {
   readonly set: (name: string, value: string) => Effect.Effect<void, StoreError>
   /** Sets a note unless it exists, and gives the value that stands. */
   readonly claim: (name: string, value: string) => Effect.Effect<string, StoreError>
+  /**
+   * Replaces a note if it has the value `before`, and tells whether it did. Without this, workers that share a batch
+   * cannot keep to cost limits together.
+   */
+  readonly swap?: ((name: string, before: string, value: string) => Effect.Effect<boolean, StoreError>) | undefined
   /** The values of the notes whose names begin with `prefix`. */
   readonly list: (prefix: string) => Effect.Effect<ReadonlyArray<string>, StoreError>
 }

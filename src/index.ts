@@ -4,6 +4,7 @@ export * as Auth from "./auth/Auth.js"
 export * as Batch from "./engine/Batch.js"
 export * as Http from "./http/Http.js"
 export * as Operation from "./engine/Operation.js"
+export * as Pack from "./engine/Pack.js"
 
 export { Budget, PausedTooLong } from "../services/Budget.js"
 export { Database, StoreError } from "../services/Database.js"

@@ -17,6 +17,7 @@ const memoryNotes = (): Notes => {
     get: (name) => Effect.sync(() => Option.fromNullable(notes.get(name))),
     set: (name, value) => Effect.sync(() => void notes.set(name, value)),
     claim: (name, value) => Effect.sync(() => notes.get(name) ?? (notes.set(name, value), value)),
+    swap: (name, before, value) => Effect.sync(() => notes.get(name) === before && (notes.set(name, value), true)),
     list: (prefix) =>
       Effect.sync(() =>
         [...notes.keys()]
@@ -105,6 +106,13 @@ export const memoryTable = (): Table => {
           ? Option.some({ entry: write(slot, change.set, change.keepsPlace), added: add(change.add ?? []) })
           : Option.none()
       }),
+    recordAll: (changes) =>
+      Effect.sync(() =>
+        changes.map(({ entry, set }) => {
+          const slot = byId[entry.id]
+          return slot?.entry.version === entry.version ? write(slot, set) : undefined
+        }),
+      ),
     page: (state, cursor) =>
       Effect.sync(() => {
         if (!sorted) ordered.sort((a, b) => compare(a.entry, b.entry))

@@ -57,6 +57,15 @@ export const sqlNotes = (
       get,
       set: (name, value) => set([name, value]),
       claim: (name, value) => claim([name, value]),
+      // With the new value too, since the statement may be repeated after a commit that was not heard of.
+      swap: (name, before, value) =>
+        database
+          .use(
+            (sql) =>
+              sql`UPDATE bide_notes SET value = ${value}
+              WHERE batch = ${batch} AND name = ${name} AND value IN (${before}, ${value}) RETURNING 1`.values,
+          )
+          .pipe(Effect.map((rows) => rows.length > 0)),
       list: (prefix) =>
         database
           .use(

@@ -174,15 +174,17 @@ export const sqlTable = (
       ({ entry }) => sizeOf(entry),
     )
 
-    const record = ({
-      add = [],
-      entry: before,
-      keepsPlace = false,
-      set,
-    }: Change): Effect.Effect<Option.Option<Recorded>, StoreError> =>
+    const writeOf = ({ entry, keepsPlace = false, set }: Change): Write => ({
+      was: entry.version,
+      entry: Object.assign({ ...entry }, set, { version: ++lastVersion }),
+      keepsPlace,
+    })
+
+    const record = (change: Change): Effect.Effect<Option.Option<Recorded>, StoreError> =>
       Effect.suspend(() => {
-        const entry = Object.assign({ ...before }, set, { version: ++lastVersion })
-        const write = { was: before.version, entry, keepsPlace }
+        const { add = [] } = change
+        const write = writeOf(change)
+        const { entry } = write
         if (add.length === 0) return writeGroup(write)
         return database.use((sql) =>
           Effect.flatMap(update(sql, [write]), (written) =>
@@ -195,6 +197,14 @@ export const sqlTable = (
 
     return {
       record,
+      recordAll: (changes) =>
+        Effect.suspend(() => {
+          const writes = changes.map(writeOf)
+          return Effect.map(
+            database.use((sql) => update(sql, writes)),
+            (written) => writes.map(({ entry }) => (written.has(entry.version) ? entry : undefined)),
+          )
+        }),
       notes: yield* sqlNotes(database, batch),
       add: (arrivals) => database.use((sql) => insert(sql, arrivals)),
       revise: (revisions) =>

@@ -6,17 +6,20 @@ import * as Stream from "effect/Stream"
 import type { StoreError } from "../../services/Database.js"
 import { type Counts, Ledger, type State } from "../../services/Ledger.js"
 import * as Codec from "./Codec.js"
+import * as Spending from "./cost/Spending.js"
 import { identify, type ItemRefused } from "./intake/identify.js"
 import * as Intake from "./intake/intake.js"
 import * as Owner from "./intake/owner.js"
 import type { Erased } from "./Operation.js"
 import { fromEntry, type Outcome } from "./Outcome.js"
+import * as Packs from "./packs/Packs.js"
 import * as Requests from "./run/requests.js"
 import * as Standing from "./run/standing.js"
 import * as Running from "./Running.js"
 import { defaultName } from "./Settings.js"
 
 export { attach } from "./attach.js"
+export type { Spent } from "./cost/Spending.js"
 export { ItemRefused } from "./intake/identify.js"
 export type { Added } from "./intake/intake.js"
 export type { Common as OutcomeBase, ItemError, Outcome } from "./Outcome.js"
@@ -92,20 +95,23 @@ export interface Inspection {
   readonly requests: Effect.Effect<Requests.Requests, StoreError>
   /** How it stands with the service, as its runs last noted. */
   readonly standing: Effect.Effect<Standing.Standing, StoreError>
+  /** Its jobs by state, if its items go in packs. */
+  readonly packs: Effect.Effect<Counts | undefined, StoreError>
+  /** What it has cost, if it has had a `cost` or a cost limit. */
+  readonly spent: Effect.Effect<Spending.Spent | undefined, StoreError>
 }
 
 /** Looks at a batch without its operation. It only reads, so the batch may be running, here or elsewhere. */
 export const inspect = (name: string = defaultName): Effect.Effect<Inspection, StoreError, Ledger | Scope.Scope> =>
-  Effect.map(
-    Effect.flatMap(Ledger, (ledger) => ledger.open(name)),
-    (book) => {
-      const codecs = Codec.of<unknown, unknown, never, never>()
-      return {
-        counts: book.counts,
-        results: (state) =>
-          Stream.map(book.entries(state), (entry) => fromEntry<unknown, unknown, never>(codecs, entry)),
-        requests: Requests.total(book.notes),
-        standing: Standing.read(book.notes),
-      }
-    },
-  )
+  Effect.gen(function* () {
+    const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(name))
+    const codecs = Codec.of<unknown, unknown, never, never>()
+    return {
+      counts: book.counts,
+      results: (state) => Stream.map(book.entries(state), (entry) => fromEntry<unknown, unknown, never>(codecs, entry)),
+      requests: Requests.total(book.notes),
+      standing: Standing.read(book.notes),
+      packs: yield* Packs.counts(name, book),
+      spent: Spending.read(book.notes),
+    }
+  })

@@ -110,7 +110,7 @@ export const transitions: { readonly [P in Phase]: Row } = {
   rechecking: { ...whileWaiting, Gone: "queued" },
   done: { Finished: "done", Attached: "done" },
   dead: { Retry: "queued", Attached: "waiting", Dropped: "queued" },
-  left: { Retry: "waiting", Attached: "waiting", Cancelled: "dead", Missing: "missing" },
+  left: { Retry: "waiting", Attached: "waiting", Cancelled: "dead", GaveUp: "left", Missing: "missing" },
   missing: { Retry: "rechecking", Ordered: "rechecking", Attached: "waiting" },
   unanswered: { Retry: "repeating", Accepted: "waiting", Attached: "waiting" },
   unsure: { Doubted: "doubted", Found: "waiting", Accepted: "waiting", Attached: "waiting", Ordered: "queued" },
@@ -218,7 +218,7 @@ export const after = (entry: Entry, event: Event, now: number): Partial<Progress
     case "Dropped":
       return { state, ...untouched }
     default: {
-      const isCancelled = event._tag === "Cancelled" || (event._tag === "Missing" && event.remark.step === "cancel")
+      const isCancelled = event._tag === "Cancelled" || event.remark.step === "cancel"
       return { state: isCancelled ? "cancelled" : state, endedAt: now, error: saying(event.remark) }
     }
   }

@@ -3,6 +3,7 @@ import * as Data from "effect/Data"
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type { RequestFailed } from "../../services/Poller.js"
+import type { Packing } from "./Pack.js"
 
 /** A schema of `effect/Schema`, or of its forerunner `@effect/schema`. It must encode to JSON and need no services. */
 export interface SchemaOf<A> {
@@ -177,6 +178,8 @@ export interface Definition<
   readonly result?: SchemaOf<Result> | undefined
   /** The item's identity. Default: a digest of its content, numbered where items repeat. */
   readonly key?: ((item: Item) => string | Effect.Effect<string, StepFailed>) | undefined
+  /** What an item's job costs, in any unit, for the batch's cost limits. Default: 1. */
+  readonly cost?: ((item: Item) => number | Effect.Effect<number, StepFailed>) | undefined
   /** Work before the submit that is safe to repeat. It runs again if the batch stops before the submit. */
   readonly prepare?: ((item: Item, context: Context<Item>) => Effect.Effect<Prepared, E1, R1>) | undefined
   /** Replaces what a refused submit may have used up, such as a one-time token. Default: the next try carries the same. */
@@ -205,6 +208,8 @@ export interface Definition<
   readonly revisions?: { readonly submit?: string | undefined; readonly poll?: string | undefined } | undefined
   /** @internal What tells it from other operations, where its `submit` is one of Bide's own. */
   readonly mark?: string | undefined
+  /** @internal With it, the functions of the job get packs, and the others items. */
+  readonly packing?: Packing<Item, Result, never, never> | undefined
   /** Further items that a result gives rise to. They are committed with it, and known keys are dropped. */
   readonly follow?: ((result: NoInfer<Result>, item: Item) => Iterable<NoInfer<Item>>) | undefined
   /** Whether a submit may be repeated after it may have arrived: it is idempotent, or it sends `submitId`. */

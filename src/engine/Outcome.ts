@@ -28,6 +28,10 @@ export interface Remark {
   readonly tries?: number | undefined
   /** Its next submit carries the id of the last. */
   readonly keepsId?: boolean | undefined
+  /** Its job was cancelled, and is kept for the lines that it had finished. */
+  readonly cutShort?: boolean | undefined
+  /** For a row, the id that its pack's submit carried. Its own column holds the pack's key. */
+  readonly submitId?: string | undefined
   /** The user has ordered a new submit, unless its job turns up. */
   readonly ordered?: boolean | undefined
 }
@@ -69,7 +73,7 @@ export const fromEntry = <Item, Result, E>(
 ): Outcome<Item, Result, E> => {
   const { key, state } = entry
   const common: { -readonly [K in keyof Common<Item>]: Common<Item>[K] } = { key, item: codecs.item.read(entry.item) }
-  if (state === "unsure" && entry.submitId !== null) common.submitId = entry.submitId
+  if (state === "unsure" && entry.submitId !== null) common.submitId = savedError(entry)?.submitId ?? entry.submitId
   if (entry.handle !== null && state !== "done") common.handle = codecs.handle.read(entry.handle)
   if (entry.submittedAt !== null) common.submittedAt = entry.submittedAt
   if (entry.endedAt !== null) common.endedAt = entry.endedAt

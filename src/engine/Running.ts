@@ -8,7 +8,11 @@ import type { Tally } from "./run/Tally.js"
 
 export interface Running {
   /** Missing while it starts. */
-  parts?: { readonly book: Book; readonly tally: Pick<Tally<never>, "added" | "recount" | "tryApply"> }
+  parts?: {
+    readonly book: Book
+    readonly tally: Pick<Tally<never>, "added" | "recount">
+    readonly jobs: Pick<Tally<never>, "tryApply">
+  }
   /** Frees the name. Closing the scope does the same. */
   readonly release: () => void
 }

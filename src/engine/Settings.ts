@@ -8,6 +8,7 @@ import * as Check from "../../base/check.js"
 import { type Rate, toWindows } from "../../base/rate.js"
 import type { Limits } from "../../services/Budget.js"
 import type { Retry } from "../request/Terms.js"
+import type { Limits as CostLimits } from "./cost/Account.js"
 
 export interface PollOptions {
   /** The pause between polls of one job. `"auto"`, the default, learns how long the batch's jobs take. */
@@ -45,6 +46,12 @@ export interface Options {
   readonly submitRate?: Rate | undefined
   /** The most jobs that are unfinished at the server. Default: 100. */
   readonly jobs?: number | undefined
+  /** The most cost that is submitted in a time, in the unit of the operation's `cost`. */
+  readonly costRate?: Rate | undefined
+  /** The most cost of jobs that are unfinished at the server. */
+  readonly costWaiting?: number | undefined
+  /** The most cost over all runs of the batch. There it halts, and the rest stays queued. */
+  readonly costTotal?: number | undefined
   /** The most calls or requests in flight. Default: 16. */
   readonly requests?: number | undefined
   readonly poll?: PollOptions | undefined
@@ -76,6 +83,7 @@ export interface Settings {
   readonly name: string
   readonly limits: Limits
   readonly jobs: number
+  readonly cost: CostLimits
   readonly retry: Retry
   readonly callTimeout: number | undefined
   readonly outage: number
@@ -91,6 +99,9 @@ export interface Settings {
   readonly limit: number
   readonly grace: number
 }
+
+const amount = (name: string, value = Infinity): Check.Checked<number> =>
+  value >= 0 ? Effect.succeed(value) : Check.invalid(name, "a number from 0 up", value)
 
 export const defaultName = "default"
 
@@ -113,6 +124,11 @@ export const check = (options: Options): Effect.Effect<Settings, IllegalArgument
         requests: yield* Check.whole("requests", options.requests ?? 16),
       },
       jobs: yield* Check.whole("jobs", options.jobs ?? 100),
+      cost: {
+        rate: yield* toWindows("costRate", options.costRate),
+        waiting: yield* amount("costWaiting", options.costWaiting),
+        total: yield* amount("costTotal", options.costTotal),
+      },
       retry: {
         attempts: yield* Check.whole("retry.attempts", retry.attempts ?? 5),
         schedule: retry.schedule ?? Attempt.backoff,

@@ -9,6 +9,7 @@ import * as Codec from "./Codec.js"
 import { quoted } from "./intake/identify.js"
 import { after, allows, Event } from "./Lifecycle.js"
 import type { Operation } from "./Operation.js"
+import * as Packs from "./packs/Packs.js"
 import { defaultName } from "./Settings.js"
 
 /** The entry of a key that the user has named. */
@@ -21,7 +22,7 @@ export const named = (book: Book, key: string): Effect.Effect<Entry, IllegalArgu
 
 /**
  * Gives an unsure, failed or cancelled item the handle of its job, which the next run polls. It sends nothing. A done
- * item keeps its result, and `refetch` uses the handle.
+ * item keeps its result, and `refetch` uses the handle. For a row, the job is given to its whole pack.
  */
 export const attach = <Item, Result, E, R>(
   operation: Operation<Item, Result, E, R>,
@@ -30,14 +31,24 @@ export const attach = <Item, Result, E, R>(
   options: { readonly name?: string | undefined } = {},
 ): Effect.Effect<void, IllegalArgumentException | StoreError, Ledger> =>
   Effect.gen(function* () {
-    const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(options.name ?? defaultName))
+    const { definition } = operation
+    const { name = defaultName } = options
+    const items = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(name))
+    const codecs = Codec.of(definition)
+    yield* Packs.adopt(items, definition.packing !== undefined)
+    const packs = yield* Packs.open(definition, name, codecs.item, items)
+    const book = packs?.book ?? items
     const event = yield* Effect.try({
-      try: () => Event.Attached({ handle: Codec.of(operation.definition).handle.write(handle) }),
+      try: () => Event.Attached({ handle: codecs.handle.write(handle) }),
       catch: (error) =>
         new IllegalArgumentException(`the handle does not fit the operation: ${(error as Error).message}`),
     })
     while (true) {
-      const entry = yield* named(book, key)
+      const item = yield* named(items, key)
+      const isPacked = packs !== undefined && item.state !== "queued"
+      if (isPacked && item.submitId === null)
+        return yield* Effect.fail(new IllegalArgumentException(`the item ${quoted(key)} has been in no pack`))
+      const entry = isPacked ? yield* named(book, item.submitId!) : item
       if (!allows(entry, "Attached")) {
         const why = entry.state === "waiting" ? "has a job that is being polled" : "is queued, and has no job"
         return yield* Effect.fail(

@@ -16,6 +16,7 @@ import type { Database, StoreError } from "../../../services/Database.js"
 import type { Dispatcher } from "../../../services/Dispatcher.js"
 import { Ledger } from "../../../services/Ledger.js"
 import * as Batch from "../../engine/Batch.js"
+import { isBatch } from "../../engine/packs/Packs.js"
 import { defaultName } from "../../engine/Settings.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
@@ -63,7 +64,7 @@ export const choose = (asked: string | undefined): Effect.Effect<string, InputEr
   Effect.gen(function* () {
     const ledger = yield* Ledger
     if (!ledger.shared) return defaultName
-    const names = yield* ledger.batches
+    const names = (yield* ledger.batches).filter(isBatch)
     const found =
       asked === undefined && names.length === 1
         ? names[0]

@@ -75,7 +75,7 @@ const write = (
         revisions.push({ ...entry, digest: digest(), item, position })
       if (!isChanged(identified, entry)) continue
       redone++
-      if (mayRun(entry)) yield* Superseded.add(book.notes, entry)
+      if (mayRun(entry) && entry.handle !== null) yield* Superseded.add(book.notes, entry)
     }
     if (revisions.length > 0) yield* book.revise(revisions)
     return { added: arrivals.length > 0 ? yield* book.add(arrivals) : 0, redone }
@@ -134,14 +134,17 @@ const lastInput = (book: Book): Effect.Effect<Input, StoreError> =>
     Option.match({ onNone: () => ({ generation: 0 }), onSome: (text) => JSON.parse(text) as Input }),
   )
 
-/** Whether an item came with an earlier input, and is not in the one that has replaced it. */
-export const isRemoved = (book: Book, { depth, position }: Entry): Effect.Effect<boolean, StoreError> =>
-  depth > 0 || position >= 0
-    ? Effect.succeed(false)
-    : Effect.map(
-        lastInput(book),
-        ({ fingerprint, generation }) => fingerprint !== undefined && position >= -(generation - 1) * span,
-      )
+/** Tells whether an item came with an earlier input, and is not in the one that has replaced it. */
+export const removal = (book: Book): Effect.Effect<(entry: Entry) => boolean, StoreError> =>
+  Effect.map(
+    lastInput(book),
+    ({ fingerprint, generation }) =>
+      ({ depth, position }) =>
+        depth === 0 && position < 0 && fingerprint !== undefined && position >= -(generation - 1) * span,
+  )
+
+export const isRemoved = (book: Book, entry: Entry): Effect.Effect<boolean, StoreError> =>
+  entry.depth > 0 || entry.position >= 0 ? Effect.succeed(false) : Effect.map(removal(book), (test) => test(entry))
 
 /** Checks all items and only then writes them, so `items` is read more than once. */
 export const load = <Item, E, R>(

@@ -10,7 +10,9 @@ import type { Health } from "../../request/Health.js"
 import type { Step as Purpose } from "../../request/Route.js"
 import type { Terms, Work } from "../../request/Terms.js"
 import type { Codecs } from "../Codec.js"
+import type { Spending } from "../cost/Spending.js"
 import type { Context, Erased } from "../Operation.js"
+import type { Packs } from "../packs/Packs.js"
 import type { Settings } from "../Settings.js"
 import type { Cadence } from "./cadence.js"
 import type { Call } from "./call.js"
@@ -52,16 +54,26 @@ export interface Caller<Item, Result, E, R> {
   readonly health: Health
   readonly flights: Flights
   readonly call: Call<E, R>
+  /** With packs, the entries of `book` are packs. */
+  readonly packs: Packs<Item, Result, E, R> | undefined
+}
+
+/** The user's items, and which of them this run is for. Without packs, they are the run's own entries. */
+export interface Items<E> extends Pick<Settings, "only" | "limit"> {
+  readonly book: Book
+  readonly tally: Tally<E>
 }
 
 export interface Run<Item, Result, E, R> extends Caller<Item, Result, E, R> {
   readonly tally: Tally<E>
+  readonly items: Items<E>
   readonly cadence: Cadence
   readonly places: Places
   readonly lookout: Lookout
   readonly doubts: Doubts
   /** What changes when the way of submitting does. */
   readonly revision: string
+  readonly spending: Spending | undefined
   /** Whether its row has been taken out of the input. */
   readonly isRemoved: (entry: Entry) => Effect.Effect<boolean, StoreError>
 }
@@ -73,11 +85,15 @@ export const maySubmit = ({
 }: Pick<Caller<never, never, never, never>, "flights" | "health" | "settings">): boolean =>
   flights.phase === "running" && health.halted === undefined && !settings.refetch
 
-export const contextOf = <Item>(
-  { codecs }: { readonly codecs: Pick<Codecs<Item, never>, "item"> },
+export const contextOf = <Item, Result, E, R>(
+  { codecs, packs }: Pick<Caller<Item, Result, E, R>, "codecs" | "packs">,
   entry: Pick<Entry, "item" | "key" | "submitId">,
   submitId = entry.submitId ?? "",
-): Context<Item> => ({ item: codecs.item.read(entry.item), key: entry.key, submitId })
+): Context<Item> => ({
+  item: packs ? (packs.open(entry, submitId) as Item) : codecs.item.read(entry.item),
+  key: entry.key,
+  submitId,
+})
 
 /** Requests that no deadline covers wait out a server's pause for at least this long. */
 const leastPatience = 3_600_000

@@ -20,8 +20,6 @@ interface Extras<E> extends Pick<Change, "add" | "keepsPlace"> {
 
 export class Tally<E> {
   readonly log: OutcomeLog<E>
-  /** Opens whenever there may be room for another item, or the batch may have ended. */
-  readonly changed = Effect.unsafeMakeLatch()
   readonly watchers = new Watchers<E>()
   /** Whether items may have been counted twice, or counted and then rolled back. */
   private isDoubtful = true
@@ -34,9 +32,11 @@ export class Tally<E> {
     private readonly book: Book,
     private readonly clock: Clock,
     counts: Counts,
-    private readonly onEnded: (entry: Entry) => void,
+    private readonly onEnded: (entry: Entry) => void = () => {},
     /** The ids of the items that ended in earlier runs, if items that other processes end are to be logged. */
-    earlier: Iterable<number> | undefined,
+    earlier?: Iterable<number>,
+    /** Opens whenever there may be room for another item, or the batch may have ended. */
+    readonly changed: Effect.Latch = Effect.unsafeMakeLatch(),
   ) {
     this.current = { ...counts }
     this.log = new OutcomeLog(book)
@@ -59,16 +59,8 @@ export class Tally<E> {
       this.writes.ended++
       if (Option.isNone(recorded)) return Option.none()
       const { added, entry } = recorded.value
-      this.current[before.state]--
-      this.current[entry.state]++
       this.current.queued += added
-      if (hasEnded(entry)) {
-        this.onEnded(entry)
-        if (hasEnded(before)) this.logged?.delete(entry.id)
-        this.push(entry, cause)
-      } else this.logged?.delete(entry.id)
-      this.watchers.tell({ entry, cause })
-      this.changed.unsafeOpen()
+      this.count(before, entry, cause)
       return Option.some(entry)
     })
   }
@@ -77,6 +69,24 @@ export class Tally<E> {
   apply(before: Entry, event: Event, extras?: Extras<E>): Effect.Effect<Entry, StoreError> {
     return Effect.flatMap(this.tryApply(before, event, extras), (entry) =>
       Option.isSome(entry) ? Effect.succeed(entry.value) : postpone(),
+    )
+  }
+
+  /** Commits changes to the rows of packs together, and gives each entry that was written. */
+  recordAll(
+    changes: ReadonlyArray<Pick<Change, "entry" | "set">>,
+  ): Effect.Effect<ReadonlyArray<Entry | undefined>, StoreError> {
+    if (changes.length === 0) return Effect.succeed([])
+    const { book } = this
+    const one = (change: Change) =>
+      Effect.map(book.record(change), (recorded) => Option.getOrUndefined(recorded)?.entry)
+    this.writes.begun++
+    return Effect.tap(
+      book.recordAll?.(changes) ?? Effect.forEach(changes, one, { concurrency: "unbounded" }),
+      (written) => {
+        this.writes.ended++
+        written.forEach((entry, index) => entry && this.count(changes[index]!.entry, entry))
+      },
     )
   }
 
@@ -123,6 +133,18 @@ export class Tally<E> {
         { discard: true },
       ),
     )
+  }
+
+  private count(before: Entry, entry: Entry, cause?: E): void {
+    this.current[before.state]--
+    this.current[entry.state]++
+    if (hasEnded(entry)) {
+      this.onEnded(entry)
+      if (hasEnded(before)) this.logged?.delete(entry.id)
+      this.push(entry, cause)
+    } else this.logged?.delete(entry.id)
+    this.watchers.tell({ entry, cause })
+    this.changed.unsafeOpen()
   }
 
   private push(entry: Entry, cause?: E): void {

@@ -3,13 +3,18 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { Budget } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
-import type { Book } from "../../../services/Ledger.js"
+import type { Book, Entry, Ledger } from "../../../services/Ledger.js"
 import { Health } from "../../request/Health.js"
 import { several } from "../../request/Route.js"
 import * as Codec from "../Codec.js"
+import { costOf } from "../cost/costOf.js"
+import * as Spending from "../cost/Spending.js"
+import { given } from "../given.js"
 import { isRemoved } from "../intake/intake.js"
 import { markOf } from "../intake/owner.js"
 import type { Erased } from "../Operation.js"
+import * as Packs from "../packs/Packs.js"
+import { labelOf } from "../packs/Roster.js"
 import type { Settings } from "../Settings.js"
 import * as Cadence from "./cadence.js"
 import { caller } from "./call.js"
@@ -33,15 +38,47 @@ export interface Assembly<Item, Result, E, R> {
 export const assemble = <Item, Result, E, R>(
   definition: Erased<Item, Result, E, R>,
   settings: Settings,
-  book: Book,
+  itemBook: Book,
   { serves, shared }: { readonly serves: boolean; readonly shared: boolean },
-): Effect.Effect<Assembly<Item, Result, E, R>, StoreError, Budget | Scope.Scope> =>
+): Effect.Effect<Assembly<Item, Result, E, R>, StoreError, Budget | Ledger | Scope.Scope> =>
   Effect.gen(function* () {
     const clock = yield* Effect.clock
     const meter = yield* Effect.flatMap(Budget, (budget) => budget.open(settings.name, settings.limits))
     const telemetry = yield* Telemetry.make(settings.name, shared)
-    const earlier = shared && !serves ? yield* book.endedSince(0) : undefined
-    const tally = new Tally<E>(book, clock, yield* book.counts, telemetry.ended, earlier)
+    const codecs = Codec.of(definition)
+    const earlier = shared && !serves ? yield* itemBook.endedSince(0) : undefined
+    const items = {
+      book: itemBook,
+      tally: new Tally<E>(itemBook, clock, yield* itemBook.counts, telemetry.ended, earlier),
+      only: settings.only,
+      limit: settings.limit,
+    }
+    const packs = yield* Packs.open(definition, settings.name, codecs.item, itemBook, items.tally)
+    const book = packs?.book ?? itemBook
+    const tally = packs
+      ? new Tally<E>(book, clock, yield* book.counts, undefined, undefined, items.tally.changed)
+      : items.tally
+    const places = new Places(settings.jobs)
+
+    const cost = costOf(definition.cost, settings.cost)
+    const { rate, total, waiting } = settings.cost
+    const spending = yield* Spending.open(
+      {
+        book,
+        limits: settings.cost,
+        costOf: (entry: Entry) =>
+          packs
+            ? Effect.succeed(labelOf(entry).cost)
+            : Effect.flatMap(
+                given("cost", () => codecs.item.read(entry.item)),
+                cost,
+              ),
+        busyUntil: (entry) => places.busyUntil(entry),
+        now: () => clock.unsafeCurrentTimeMillis(),
+      },
+      definition.cost !== undefined || rate.length > 0 || Math.min(total, waiting) < Infinity,
+    )
+
     const noted = yield* Effect.makeLatch()
     const flights = new Flights(() => tally.changed.unsafeOpen())
     const health: Health = new Health({
@@ -64,8 +101,11 @@ export const assemble = <Item, Result, E, R>(
     const halts = new Halts(health)
     const run: Run<Item, Result, E, R> = {
       definition,
-      codecs: Codec.of(definition),
-      settings,
+      codecs,
+      settings: packs ? { ...settings, only: undefined, limit: Infinity } : settings,
+      items,
+      packs,
+      spending,
       clock,
       book,
       meter,
@@ -74,11 +114,11 @@ export const assemble = <Item, Result, E, R>(
       tally,
       call: caller<E, R>(definition, settings.callTimeout),
       cadence: yield* Cadence.make(settings, meter, book.notes),
-      places: new Places(settings.jobs),
+      places,
       lookout: new Lookout(() => noted.unsafeOpen()),
       doubts: new Doubts(),
       revision: definition.revisions?.submit ?? markOf(definition),
-      isRemoved: (entry) => isRemoved(book, entry),
+      isRemoved: (entry) => isRemoved(itemBook, entry),
     }
     return { run, telemetry, halts, noted }
   })

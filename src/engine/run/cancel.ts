@@ -15,6 +15,8 @@ import type { Diagnosis } from "../diagnose.js"
 import * as Superseded from "../intake/superseded.js"
 import { after, Event, isOrdered, mayRun } from "../Lifecycle.js"
 import { type Fault, type Operation, StepFailed } from "../Operation.js"
+import * as Packs from "../packs/Packs.js"
+import { labelOf } from "../packs/Roster.js"
 import * as Running from "../Running.js"
 import * as Settings from "../Settings.js"
 import { caller } from "./call.js"
@@ -42,10 +44,12 @@ const send = <Item, Result, E, R>(
 
 const isMissing = ({ status }: Diagnosis): boolean => status === 404 || status === 410
 
-const eventAfter = (failure: Diagnosis | undefined): Event =>
-  failure
-    ? Event.Missing({ remark: { step: "cancel", message: "the cancel request found no such job" } })
-    : Event.Cancelled({ remark: { step: "cancel", message: "the job was cancelled" } })
+/** A pack's job is kept, since the lines that it has finished are paid for. */
+const eventAfter = (failure: Diagnosis | undefined, splits = false): Event => {
+  if (failure) return Event.Missing({ remark: { step: "cancel", message: "the cancel request found no such job" } })
+  const remark = { step: "cancel", message: "the job was cancelled" }
+  return splits ? Event.GaveUp({ remark: { ...remark, cutShort: true } }) : Event.Cancelled({ remark })
+}
 
 /** Commits the event while the item has the same job. A worker may have saved a new handle meanwhile, or finished it. */
 const mark = <R>(
@@ -68,7 +72,8 @@ export const cancelItem = <Item, Result, E, R>(
   entry: Entry,
 ): Effect.Effect<Option.Option<Entry>, StepFailed | StoreError, R> =>
   Effect.gen(function* () {
-    const { book, definition, health, lookout, tally } = run
+    const { definition, health, lookout } = run
+    const { book, tally } = run.items
     const commit = (event: Event) => (entry: Entry) =>
       tally.tryApply(entry, event).pipe(
         Effect.tap((marked) => {
@@ -86,6 +91,7 @@ export const cancelItem = <Item, Result, E, R>(
       return yield* commit(Event.Cancelled({ remark }))(entry)
     }
     const failed = (message: string, fault: Fault): StepFailed => new StepFailed({ step: "cancel", message, fault })
+    if (run.packs) return yield* failed("its job has started, and holds other rows too", "permanent")
     if (definition.cancel === undefined)
       return yield* failed("its job has started, and the operation has no cancel", "permanent")
     const failure = yield* Effect.catchAllCause(
@@ -113,7 +119,8 @@ export const cancelSuperseded = <Item, Result, E, R>(
         yield* Superseded.remove(book.notes, job)
       }
     }).pipe(Effect.catchAllCause((cause) => (postponementIn(cause) ? Effect.void : Effect.failCause(cause))))
-  return definition.cancel === undefined
+  // The job of a changed row goes on for the other rows of its pack.
+  return definition.cancel === undefined || run.packs
     ? Effect.void
     : Effect.flatMap(Superseded.list(book.notes), (jobs) =>
         Effect.forEach(jobs, cancelOne, { concurrency: settings.limits.requests, discard: true }),
@@ -133,7 +140,10 @@ export const cancel = <Item, Result, E, R>(
     const settings = yield* Settings.check(options)
     const clock = yield* Effect.clock
     const codecs = Codec.of(definition)
-    const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(settings.name))
+    const items = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(settings.name))
+    yield* Packs.adopt(items, definition.packing !== undefined)
+    const packs = yield* Packs.open(definition, settings.name, codecs.item, items)
+    const book = packs?.book ?? items
     const meter = yield* Effect.flatMap(Budget, (budget) => budget.open(settings.name, settings.limits))
     const call = caller<E, R>(definition, settings.callTimeout)
     const run = {
@@ -144,6 +154,7 @@ export const cancel = <Item, Result, E, R>(
       book,
       meter,
       call,
+      packs,
       health: Health.alone(),
       flights: new Flights(),
     }
@@ -152,7 +163,7 @@ export const cancel = <Item, Result, E, R>(
     const commit = (entry: Entry, event: Event): Effect.Effect<Option.Option<Entry>, StoreError, Ledger> =>
       Effect.flatMap(Running.partsOf(settings.name), (running) =>
         running
-          ? running.tally.tryApply(entry, event)
+          ? running.jobs.tryApply(entry, event)
           : Effect.map(
               book.record({ entry, set: after(entry, event, clock.unsafeCurrentTimeMillis()) }),
               Option.map(({ entry }) => entry),
@@ -163,7 +174,12 @@ export const cancel = <Item, Result, E, R>(
       Effect.gen(function* () {
         const failure = yield* send(run, entry)
         if (failure && !isMissing(failure)) return [{ key: entry.key, message: failure.message }]
-        if (Option.isSome(yield* mark(book, entry, (entry) => commit(entry, eventAfter(failure))))) cancelled++
+        if (
+          Option.isSome(
+            yield* mark(book, entry, (entry) => commit(entry, eventAfter(failure, packs?.packing.split !== undefined))),
+          )
+        )
+          cancelled += packs ? labelOf(entry).count : 1
         return []
       })
 

@@ -15,6 +15,8 @@ export interface Feeding {
   readonly serves: boolean
   /** Whether more items may still be added. */
   readonly expectsMore: () => boolean
+  /** Finishes what a worker that died has left half done. */
+  readonly recover: Effect.Effect<void, StoreError>
   /** Runs whenever the counts may have changed. */
   readonly onChange: Effect.Effect<void>
 }
@@ -50,7 +52,7 @@ export const feed = <Item, Result, E, R>(
   feeding: Feeding,
 ): Effect.Effect<void, StoreError> =>
   Effect.gen(function* () {
-    const { book, clock, doubts, flights, health, places, settings, tally } = run
+    const { book, clock, doubts, flights, health, items, places, settings, tally } = run
     const { queue, shared } = feeding
     const began = clock.unsafeCurrentTimeMillis()
     const ahead = aheadOf(settings)
@@ -58,6 +60,8 @@ export const feed = <Item, Result, E, R>(
     let allowance = settings.limit
     let followsAll = chosen === undefined
 
+    // In this order, since a pack puts rows back in the queue before it ends.
+    const recount = items.tally === tally ? tally.recount : Effect.zipRight(tally.recount, items.tally.recount)
     const dispatch = (keys: Iterable<string>, memo: Memo): Effect.Effect<void, StoreError> => {
       const due = clock.unsafeCurrentTimeMillis()
       return queue.add(Array.from(keys, (key) => ({ key, due, memo })))
@@ -110,7 +114,7 @@ export const feed = <Item, Result, E, R>(
           (yield* areOver(chosen)) || (isSpent() && tally.counts.waiting + flights.keys.size + doubts.due.size === 0)
         )
       // Between two readings, counts on a shared ledger miss what other processes have done.
-      if (shared) yield* tally.recount
+      if (shared) yield* recount
       if (!mayHaveEnded()) return false
       if (isSpent() || allowance > 0) return true
       return yield* inPlay.pipe(
@@ -137,11 +141,14 @@ export const feed = <Item, Result, E, R>(
     const look = Effect.gen(function* () {
       const since = lastLook
       lastLook = clock.unsafeCurrentTimeMillis()
-      yield* tally.recount
-      yield* tally.catchUp(since)
+      yield* recount
+      yield* items.tally.catchUp(since)
       yield* tally.changed.open
     })
     // The sweep finds items whose process died between the ledger's write and the queue's.
-    yield* Effect.raceFirst(admitting, Effect.raceFirst(sparingly(look, 250), sparingly(resume, 5000)))
-    yield* tally.catchUp(0)
+    yield* Effect.raceFirst(
+      admitting,
+      Effect.raceFirst(sparingly(look, 250), sparingly(Effect.zipRight(feeding.recover, resume), 5000)),
+    )
+    yield* items.tally.catchUp(0)
   })

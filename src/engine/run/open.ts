@@ -52,7 +52,8 @@ export const toOpen = <Item, Result, E, R>(
   options: OpenOptions,
 ): Effect.Effect<OpenBatch<Item, Result, E>, never, Ledger | R | Scope.Scope> =>
   Effect.gen(function* () {
-    const { book, codecs, definition, settings, tally } = run
+    const { codecs, definition, settings } = run
+    const { book, tally } = run.items
     const context = yield* Effect.context<R>()
     const scope = yield* Effect.scope
 

@@ -56,6 +56,7 @@ const again = <Item, Result, E, R>(
     if (agains[1] >= settings.retry.attempts) return yield* end(run, entry, Event.JobFailed({ remark }))
     places.shrink(others)
     yield* tally.apply(entry, Event.Again({ remark }))
+    if (run.spending) yield* run.spending.refund(entry.key)
     if (others > 0 && book.seat) yield* Effect.zipRight(book.seat(entry.key, 0), tally.changed.open)
     const pause = yield* nthPause(settings.retry.schedule, agains[0])
     return Option.some({ due: clock.unsafeCurrentTimeMillis() + pause, memo: { needsPlace: true, agains } })
@@ -118,8 +119,9 @@ export const poll = <Item, Result, E, R>(
         : end(run, entry, Event.JobFailed({ remark }))
     }
     step = "download"
-    yield* collect(run, entry, work, status.value, context)
-    health.streaks.end("failed", "uncollected")
+    const { failure } = yield* collect(run, entry, work, status.value, context)
+    if (failure === undefined) health.streaks.end("failed", "uncollected")
+    else health.streaks.add("failed", entry.key, failure)
     health.forget(entry.key, true)
     places.grow()
     return Option.none()

@@ -19,7 +19,7 @@ export const refetch = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   account: Refetched,
 ): Effect.Effect<void, StoreError, R> => {
-  const { book, call, codecs, definition, health, settings } = run
+  const { book, call, codecs, definition, health, items, packs, settings } = run
 
   /** Gives what went wrong, if anything did. */
   const collectAgain = (entry: Entry): Effect.Effect<string | undefined, unknown, R> =>
@@ -35,7 +35,8 @@ export const refetch = <Item, Result, E, R>(
       if (status._tag === "Pending")
         return `its job does not look finished: ${status.options.describe?.() ?? "it is pending"}`
       keepWitnesses(work)
-      yield* collect(run, entry, work, status.value, context)
+      const { results } = yield* collect(run, entry, work, status.value, context)
+      account.refreshed += results
       return undefined
     })
 
@@ -46,14 +47,15 @@ export const refetch = <Item, Result, E, R>(
       ),
       Effect.map((message) => {
         health.forget(entry.key, message === undefined)
-        if (message === undefined) account.refreshed++
-        else account.failures.push({ key: entry.key, message })
+        if (message !== undefined) account.failures.push({ key: entry.key, message })
       }),
     )
 
-  return book.entries("done").pipe(
-    Stream.filter(({ key }) => settings.only?.has(key) ?? true),
-    Stream.take(Math.min(settings.limit, Number.MAX_SAFE_INTEGER)),
+  const chosen = packs && items.only ? packs.keysOf(items.only) : Effect.succeed(items.only)
+  return Stream.flatMap(chosen, (only) =>
+    Stream.filter(book.entries("done"), ({ key }) => only?.has(key) ?? true),
+  ).pipe(
+    Stream.take(Math.min(items.limit, Number.MAX_SAFE_INTEGER)),
     Stream.mapEffect(one, { concurrency: 2 * settings.limits.requests, unordered: true }),
     Stream.runDrain,
   )

@@ -6,9 +6,11 @@ import type { Entry, State } from "../../../services/Ledger.js"
 import * as Words from "../../text/Words.js"
 import { Event, isFree, type Phase, phaseOf } from "../Lifecycle.js"
 import { savedError } from "../Outcome.js"
+import { dissolution } from "../packs/dissolve.js"
+import { labelOf } from "../packs/Roster.js"
 import type { Options } from "../Settings.js"
 import { reasonOf, wantedOf } from "./doubt.js"
-import type { Run } from "./Run.js"
+import type { Items, Run } from "./Run.js"
 
 /** Why an item that is taken up from this phase may cost money a second time. */
 const reasons: { readonly [P in Phase]?: string } = {
@@ -22,19 +24,21 @@ export const retry = <Item, Result, E, R>(
   { retryFailed = false, retryUnsure = false }: Options,
 ): Effect.Effect<void, StoreError> =>
   Effect.gen(function* () {
-    const { book, codecs, definition, settings, tally } = run
+    const { codecs, definition, items, packs, settings } = run
     const { find, reread } = definition
     const payingAgain = new Map<string, number>()
-    let allowance = settings.limit
+    let allowance = items.limit
 
     const ask = (entry: Entry, event: Event): Event | undefined => {
-      if (allowance === 0) return undefined
-      allowance--
-      const reason = isFree(entry) ? undefined : reasons[phaseOf(entry)]
-      if (reason) payingAgain.set(reason, (payingAgain.get(reason) ?? 0) + 1)
+      if (allowance <= 0) return undefined
+      const phase = phaseOf(entry)
+      // A dead pack is not taken up: its rows are.
+      const count = packs && phase !== "dead" ? labelOf(entry).count : 1
+      allowance -= count
+      const reason = isFree(entry) ? undefined : event === dissolution ? "whose job could not be read" : reasons[phase]
+      if (reason) payingAgain.set(reason, (payingAgain.get(reason) ?? 0) + count)
       return event
     }
-
     const forUnsure = (entry: Entry, isRemoved: boolean): Effect.Effect<Event | undefined> =>
       Effect.gen(function* () {
         const saved = savedError(entry)!
@@ -52,30 +56,41 @@ export const retry = <Item, Result, E, R>(
         const phase = phaseOf(entry)
         if (phase === "unsure") return forUnsure(entry, isRemoved)
         if (isRemoved && phase !== "left") return Effect.succeed(undefined)
-        if (phase === "missing" && retryUnsure && settings.only) return Effect.succeed(ask(entry, Event.Ordered()))
-        return Effect.succeed(retryFailed ? ask(entry, Event.Retry()) : undefined)
+        const isOrder = retryUnsure && items.only !== undefined
+        if (phase === "missing" && isOrder) return Effect.succeed(ask(entry, Event.Ordered()))
+        const { cutShort, step } = savedError(entry)!
+        if (packs && phase === "left" && step === "split" && isOrder) return Effect.succeed(ask(entry, dissolution))
+        const event = retryFailed ? ask(entry, Event.Retry()) : undefined
+        return event && packs && cutShort ? Effect.as(packs.wantRest(entry), event) : Effect.succeed(event)
       })
 
     const states: ReadonlyArray<State> = [
-      ...(retryFailed || settings.only ? (["failed", "cancelled"] as const) : []),
+      ...(retryFailed || items.only ? (["failed", "cancelled"] as const) : []),
       ...(retryUnsure || find || reread ? (["unsure"] as const) : []),
     ]
-    yield* Stream.fromIterable(states).pipe(
-      Stream.flatMap(book.entries),
-      Stream.filter(({ key }) => settings.only?.has(key) ?? true),
-      Stream.runForEachChunk((entries) =>
-        Effect.flatMap(Effect.forEach(entries, eventFor), (events) =>
-          Effect.forEach(
-            entries,
-            (entry, index) => (events[index] ? tally.tryApply(entry, events[index]) : Effect.void),
-            {
-              concurrency: "unbounded",
-              discard: true,
-            },
+    const takeUp = (
+      { book, tally }: Pick<Items<E>, "book" | "tally">,
+      only: ReadonlySet<string> | undefined,
+      isWanted: (entry: Entry) => boolean,
+    ): Effect.Effect<void, StoreError> =>
+      Stream.fromIterable(states).pipe(
+        Stream.flatMap(book.entries),
+        Stream.filter((entry) => (only?.has(entry.key) ?? true) && isWanted(entry)),
+        Stream.runForEachChunk((entries) =>
+          Effect.flatMap(Effect.forEach(entries, eventFor), (events) =>
+            Effect.forEach(
+              entries,
+              (entry, index) => (events[index] ? tally.tryApply(entry, events[index]) : Effect.void),
+              {
+                concurrency: "unbounded",
+                discard: true,
+              },
+            ),
           ),
         ),
-      ),
-    )
+      )
+    if (packs) yield* takeUp(run, items.only && (yield* packs.keysOf(items.only)), (pack) => phaseOf(pack) !== "dead")
+    yield* takeUp(items, items.only, (entry) => packs === undefined || phaseOf(entry) === "dead")
     for (const [reason, count] of payingAgain)
       yield* settings.announce(`Submitting again ${Words.count(count, "item")} ${reason}.`)
   })

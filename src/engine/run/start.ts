@@ -6,6 +6,8 @@ import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import * as Struct from "effect/Struct"
+import { shielded } from "../../../base/shielded.js"
 import * as Proceed from "../../../patterns/Proceed.js"
 import type { Budget, Traffic } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
@@ -18,6 +20,9 @@ import * as Intake from "../intake/intake.js"
 import * as Owner from "../intake/owner.js"
 import type { Operation } from "../Operation.js"
 import { fromEntry, type Outcome } from "../Outcome.js"
+import { dissolveUnsent } from "../packs/dissolve.js"
+import { Packer, planOf } from "../packs/Packer.js"
+import * as Packs from "../packs/Packs.js"
 import * as Running from "../Running.js"
 import * as Settings from "../Settings.js"
 import { assemble } from "./assemble.js"
@@ -34,6 +39,8 @@ export interface Summary {
   readonly counts: Counts
   /** Why no more is submitted, if the service or the jobs kept failing. The rest of the items stay as they are. */
   readonly halted: string | undefined
+  /** Its jobs by state, if its items go in packs. Packs that were given up unsent are not counted. */
+  readonly packs?: Omit<Counts, "cancelled">
   /** What came of `refetch`. */
   readonly refetched?: Readonly<Refetched>
 }
@@ -64,8 +71,8 @@ export interface Batch<Item, Result, E, Failure = StoreError> {
   readonly stop: Effect.Effect<void>
 }
 
-/** A feed is read no further ahead of the submits than this many items. */
-const backlog = 1000
+/** A feed is read no further ahead of the submits than this many items, or one pack. */
+const leastBacklog = 1000
 
 const undoneOnFailure = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R | Scope.Scope> =>
   Effect.flatMap(Effect.scope, (outer) =>
@@ -98,24 +105,36 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
     const codecs = Codec.of(definition)
     const identity = { key: definition.key, codec: codecs.item }
     const book = yield* open(settings.name)
+    const { packing } = definition
+    const plan = packing && (yield* planOf(packing, settings.cost))
     const serves = options.serve ?? false
 
     let expectsMore = !(Symbol.iterator in items) || Effect.isEffect(items)
     const list = Stream.fromIterable(expectsMore ? [] : Array.from(items as Iterable<Item>))
     yield* Owner.adopt(book, definition, { name: options.name, isRunning: false }, identify(identity, list))
+    yield* Packs.adopt(book, packing !== undefined)
     yield* first
     if (!expectsMore) yield* Intake.load(book, identity, list, options)
     if (!expectsMore) for (const key of settings.only ?? []) yield* named(book, key)
 
     const { halts, noted, run, telemetry } = yield* assemble(definition, settings, book, { shared, serves })
-    const { cadence, clock, health, lookout, meter, tally } = run
-    running.parts = { book, tally }
+    const { cadence, clock, health, lookout, meter, packs, spending } = run
+    const { tally } = run.items
+    running.parts = { book, tally, jobs: run.tally }
+    const packer = packs && new Packer(run, packs, { ...plan!, shared, expectsMore: () => expectsMore })
+    const recover = packer?.recover ?? Effect.void
+    /** Takes back what was set aside for submits that have not left: packs, and their cost. */
+    const tidy = Effect.all([packs ? dissolveUnsent(run) : Effect.void, spending?.tidy(!shared) ?? Effect.void])
+    yield* recover
+    yield* shared ? (spending?.tidy(false) ?? Effect.void) : tidy
     yield* retry(run, options)
+    const backlog = Math.max(leastBacklog, plan?.bounds.rows ?? 0)
 
     const refetched: Refetched = { refreshed: 0, failures: [] }
     const summary = (): Summary => ({
       counts: { ...tally.counts },
       halted: health.halted,
+      ...(packs && { packs: Struct.omit(run.tally.counts, "cancelled") }),
       ...(settings.refetch && { refetched }),
     })
     const drainable = yield* Deferred.make<Effect.Effect<void, StoreError>>()
@@ -141,6 +160,9 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
         yield* Requests.keep(meter, book.notes, stepped, cadence.save)
         yield* Standing.keep(run, noted, shared)
 
+        if (packs || spending)
+          yield* Effect.addFinalizer(() => shielded(Effect.ignore(Effect.timeout(tidy, settings.grace))))
+
         const queue = yield* Effect.flatMap(Dispatcher, (dispatcher) => dispatcher.open<Memo>(settings.name))
         const serving = yield* serve(run, queue, telemetry, shared, stepped)
         yield* Deferred.succeed(drainable, serving.drain)
@@ -148,9 +170,17 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
         const onChange = Effect.suspend(() => {
           if (tally.counts.queued < backlog) hungry.unsafeOpen()
           halts.notice()
+          packer?.woken.unsafeOpen()
           return tally.counts.done >= settings.readyAfter ? signal() : Effect.void
         })
-        const feeding = feed(run, { queue, shared, serves, onChange, expectsMore: () => expectsMore })
+        const feeding = feed(run, {
+          queue,
+          shared,
+          serves,
+          onChange,
+          recover,
+          expectsMore: () => expectsMore || (packer?.expectsMore ?? false),
+        })
         const working = cancelSuperseded(run).pipe(
           Effect.zipRight(settings.refetch ? refetch(run, refetched) : Effect.void),
           Effect.zipRight(feeding),
@@ -158,6 +188,7 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
         yield* working.pipe(
           Effect.raceFirst(serves ? halts.outlast : halts.awaitEnd),
           Effect.raceFirst(serving.failure),
+          Effect.raceFirst(packer?.work ?? Effect.never),
           Effect.raceFirst(Effect.zipRight(intake, Effect.never)),
         )
         const { done: _, ...others } = tally.counts

@@ -7,6 +7,8 @@ import { admit } from "../../request/Admission.js"
 import type { Postponed } from "../../request/Terms.js"
 import { phaseOf } from "../Lifecycle.js"
 import { hasEnded } from "../Outcome.js"
+import { ifWhole } from "../packs/dissolve.js"
+import { afford } from "./afford.js"
 import { awaitSearch } from "./doubt.js"
 import { postponementIn } from "./failure.js"
 import * as Overdue from "./Overdue.js"
@@ -55,7 +57,8 @@ export const make = <Item, Result, E, R>(
     const begin = (entry: Entry, memo: Memo): Step<R> => {
       if (settings.only?.has(entry.key) === false) return Effect.as(vacate(entry.key), Option.none())
       if (!maySubmit(run)) return Effect.succeedSome({ due: now() + later, memo })
-      const submitting = (): Step<R> => telemetry.step("submit", entry, submit(run, preparations, entry, memo))
+      const sending = (): Step<R> => telemetry.step("submit", entry, submit(run, preparations, entry, memo))
+      const submitting = (): Step<R> => afford(run, entry, memo, () => ifWhole(run, entry, sending))
       if (!memo?.needsPlace || book.seat === undefined) return submitting()
       return Effect.flatMap(book.seat(entry.key, places.jobs), (isSeated) =>
         isSeated ? submitting() : standBy(entry.key, memo),

@@ -59,7 +59,14 @@ export const expire = <Item, Result, E, R>(
     .call(termsOf(run, "cancel", new Work(entry.key), { repeatable: true }), () =>
       cancel(run.codecs.handle.read(entry.handle!), contextOf(run, entry)),
     )
-    .pipe(Effect.flatMap(() => end(run, entry, Event.JobFailed(saying(", and was cancelled")), { isLate: true })))
+    .pipe(
+      Effect.flatMap(() => {
+        const { remark } = saying(", and was cancelled")
+        return run.packs?.packing.split
+          ? end(run, entry, Event.GaveUp({ remark: { ...remark, cutShort: true } }), { mayRun: false })
+          : end(run, entry, Event.JobFailed({ remark }), { isLate: true })
+      }),
+    )
   return onItemFailure(cancelled, classify, (failure) =>
     end(run, entry, Event.GaveUp(saying(`, and could not be cancelled (${failure.message})`))),
   )

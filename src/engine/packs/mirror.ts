@@ -1,0 +1,92 @@
+/** Rows show the state of their pack. The pack's entry is the truth, and a note says what its rows were last made to show. */
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import type { StoreError } from "../../../services/Database.js"
+import type { Book, Entry, Progress } from "../../../services/Ledger.js"
+import { hasEnded, savedError } from "../Outcome.js"
+import { holds, type Member, type Roster } from "./Roster.js"
+
+/** The step of a pack that was given up before its submit. Its rows are queued again. */
+export const dissolved = "dissolved"
+
+/** A handle may hold a whole reply, which is not worth a copy in every row. */
+const largestCopied = 1000
+
+const lookOf = (entry: Entry): string => {
+  if (!hasEnded(entry)) return entry.state === "waiting" ? "waiting" : "submitting"
+  const saved = savedError(entry)
+  return saved === undefined ? entry.state : saved.step === dissolved ? dissolved : `${entry.state}, ${saved.job}`
+}
+
+export const requeued = (tries: number): Partial<Progress> => ({
+  state: "queued",
+  submitId: null,
+  handle: null,
+  submittedAt: null,
+  waitingSince: null,
+  endedAt: null,
+  error: tries === 0 ? null : JSON.stringify({ job: "none", tries }),
+})
+
+const shownBy = (pack: Entry): ((member: Member) => Partial<Progress>) => {
+  if (lookOf(pack) === dissolved) return ([, , , tries]) => requeued(tries)
+  const { endedAt, handle, state, submittedAt, waitingSince } = pack
+  const { job, message, step } = savedError(pack) ?? {}
+  const set: Partial<Progress> = hasEnded(pack)
+    ? {
+        state,
+        submittedAt,
+        endedAt,
+        handle: handle !== null && handle.length <= largestCopied ? handle : null,
+        error: JSON.stringify({ step, message, job, submitId: state === "unsure" ? pack.submitId : undefined }),
+      }
+    : {
+        state: state === "waiting" ? state : "submitting",
+        submittedAt,
+        waitingSince,
+        endedAt,
+        handle: null,
+        error: null,
+      }
+  return () => set
+}
+
+const show = <E>(roster: Roster<E>, packs: Book, pack: Entry): Effect.Effect<void, StoreError> =>
+  Effect.gen(function* () {
+    // The rows of a finished pack have their own outcomes already.
+    if (pack.state === "done") return
+    const look = lookOf(pack)
+    const setFor = shownBy(pack)
+    yield* packs.notes.set(`shown:${pack.key}`, "")
+    yield* roster.rewriteAll(yield* roster.members(pack.key), ({ member, row }) =>
+      holds(pack.key, row) && lookOf(row) !== look ? { set: setFor(member) } : undefined,
+    )
+    yield* packs.notes.set(`shown:${pack.key}`, look)
+    const [current] = yield* packs.find({ ids: [pack.id] })
+    if (lookOf(current!) !== look) yield* show(roster, packs, current!)
+  })
+
+/** The book of packs, with each change passed on to the rows. */
+export const mirrored = <E>(roster: Roster<E>, packs: Book): Book => ({
+  ...packs,
+  record: (change) =>
+    Effect.tap(packs.record(change), (recorded) =>
+      Option.isSome(recorded) && lookOf(recorded.value.entry) !== lookOf(change.entry)
+        ? show(roster, packs, recorded.value.entry)
+        : Effect.void,
+    ),
+})
+
+/** Passes on the changes that a crash has kept from the rows. */
+export const repair = <E>(roster: Roster<E>, packs: Book): Effect.Effect<void, StoreError> =>
+  Stream.fromIterable(["queued", "submitting", "waiting", "failed", "cancelled", "unsure"] as const).pipe(
+    Stream.flatMap(packs.entries),
+    Stream.runForEach((pack) =>
+      Effect.flatMap(packs.notes.get(`shown:${pack.key}`), (shown) =>
+        Option.getOrElse(shown, () => "submitting") === lookOf(pack)
+          ? Effect.void
+          : Effect.flatMap(packs.find({ ids: [pack.id] }), ([current]) => show(roster, packs, current!)),
+      ),
+    ),
+  )

@@ -1,0 +1,216 @@
+/** Gives each row of a finished pack its outcome. Rows that have one are left alone, so this can be done again. */
+import * as Arr from "effect/Array"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import type { StoreError } from "../../../services/Database.js"
+import type { Entry } from "../../../services/Ledger.js"
+import { count } from "../../text/Words.js"
+import { given, refusal } from "../given.js"
+import { after, Event, phaseOf } from "../Lifecycle.js"
+import type { StepFailed } from "../Operation.js"
+import { type Answer, done } from "../Pack.js"
+import { followersOf } from "../run/followers.js"
+import type { Run } from "../run/Run.js"
+import { type Match, Matcher } from "./match.js"
+import { requeued } from "./mirror.js"
+import type { Packs } from "./Packs.js"
+import { holds, type Member, type Seat } from "./Roster.js"
+import { rowIds } from "./rowId.js"
+
+export interface Collected {
+  /** How many items have got a result. */
+  readonly results: number
+  /** What was said of the first row, if all of them failed. */
+  readonly failure?: string | undefined
+}
+
+class Splitting<Item, Result, E, R> {
+  private results = 0
+  private readonly failures: { count: number; first?: string } = { count: 0 }
+  /** Rows whose answer could not be made into a result. The job is kept for them. */
+  private readonly unread: { count: number; first?: StepFailed } = { count: 0 }
+  /** They are queued together at the end, so that they share a pack again. */
+  private readonly again = new Set<number>()
+
+  constructor(
+    private readonly run: Run<Item, Result, E, R>,
+    private readonly packs: Packs<Item, Result, E, R>,
+    private readonly pack: Entry,
+    private readonly members: ReadonlyArray<Member>,
+  ) {}
+
+  perform(output: unknown): Effect.Effect<Collected, E | StepFailed | StoreError, R> {
+    return Effect.gen(this, function* () {
+      const { members, pack, packs, run } = this
+      const { split } = packs.packing
+      if (split === undefined)
+        yield* Stream.runForEach(packs.roster.pages(members), (seats) =>
+          this.settle(seats, () => done(output as Result)),
+        )
+      else {
+        const matcher = new Matcher(split, members.length, yield* this.places)
+        const warn = (words: string) => run.settings.announce(`In the result of ${pack.key}, ${words}.`)
+        yield* Stream.runForEach(matcher.matches(split.lines(output)), (matches) => this.answer(matches))
+        yield* Effect.forEach(matcher.warnings, warn)
+        if (matcher.untold > 0) yield* warn(`${count(matcher.untold, "more line")} could not be used`)
+
+        const reason = split.reason?.(output) ?? matcher.warnings[0]
+        const message = `its job gave no line for it${reason ? `: ${reason}` : ""}`
+        const none: Answer<never> = { _tag: "Failed", message, again: yield* packs.isRestWanted(pack) }
+        yield* this.inParts(matcher.unanswered, (seats) => this.settle(seats, () => none))
+        yield* this.requeue()
+      }
+      const { failures, results, unread } = this
+      if (unread.first)
+        return yield* refusal(
+          unread.first.step ?? "result",
+          `for ${count(unread.count, "row")}, ${unread.first.message}`,
+        )
+      return { results, failure: failures.count === members.length ? failures.first : undefined }
+    })
+  }
+
+  /** A refetch also takes the rows that have their outcome from this pack. */
+  private isOpen({ row }: Seat): boolean {
+    const { items, settings } = this.run
+    if (!settings.refetch) return holds(this.pack.key, row)
+    return (
+      row.submitId === this.pack.key && ["done", "dead"].includes(phaseOf(row)) && (items.only?.has(row.key) ?? true)
+    )
+  }
+
+  private get places(): Effect.Effect<(id: string) => ReadonlyArray<number>, StepFailed | StoreError> {
+    const { members, pack, packs, run } = this
+    const { id } = packs.packing
+    if (id === undefined) {
+      const ids = rowIds(pack.submitId ?? "")
+      return Effect.succeed((id) => [ids.indexOf(id) ?? Infinity].filter((index) => index < members.length))
+    }
+    const places = new Map<string, Array<number>>()
+    return packs.roster.pages(members).pipe(
+      Stream.runForEach(
+        Effect.forEach(({ index, member, row }) =>
+          Effect.map(
+            given("pack", () => id(run.codecs.item.read(row.item))),
+            // A row that has been changed since may have the id of another.
+            (id) => row.digest.startsWith(member[2]) && (places.get(id)?.push(index) ?? places.set(id, [index])),
+          ),
+        ),
+      ),
+      Effect.as((id) => places.get(id) ?? []),
+    )
+  }
+
+  private answer(matches: ReadonlyArray<Match>): Effect.Effect<void, StoreError> {
+    const split = this.packs.packing.split!
+    const lines = new Map(matches)
+    return this.inParts([...lines.keys()], (seats) =>
+      this.settle(seats, (item, index) =>
+        split.answerAll ? split.answerAll(lines.get(index)!, item) : split.answer(lines.get(index)![0], item),
+      ),
+    )
+  }
+
+  private inParts(
+    indices: ReadonlyArray<number>,
+    use: (seats: ReadonlyArray<Seat>) => Effect.Effect<void, StoreError>,
+  ): Effect.Effect<void, StoreError> {
+    return Effect.forEach(
+      Arr.chunksOf(indices, 500),
+      (part) => Effect.flatMap(this.packs.roster.seats(this.members, part), use),
+      {
+        discard: true,
+      },
+    )
+  }
+
+  private settle(
+    seats: ReadonlyArray<Seat>,
+    answerFor: (item: Item, index: number) => Answer<Result> | Effect.Effect<Answer<Result>, StepFailed>,
+  ): Effect.Effect<void, StoreError> {
+    return Effect.gen(this, function* () {
+      const { clock, codecs } = this.run
+      const events = new Map<number, Event>()
+      for (const seat of seats) {
+        if (!this.isOpen(seat)) continue
+        const event = yield* given("result", () => codecs.item.read(seat.row.item)).pipe(
+          Effect.flatMap((item) =>
+            Effect.flatMap(
+              given("result", () => answerFor(item, seat.index)),
+              (answer) => this.eventOf(seat, item, answer),
+            ),
+          ),
+          Effect.catchTag("StepFailed", (error) => Effect.succeed(this.keep(error))),
+        )
+        if (event) events.set(seat.index, event)
+      }
+      const now = clock.unsafeCurrentTimeMillis()
+      const { submittedAt } = this.pack
+      yield* this.packs.roster.rewrite(seats, (seat) => {
+        const event = events.get(seat.index)
+        if (event === undefined || !this.isOpen(seat)) return undefined
+        return { set: { ...after({ ...seat.row, state: "waiting", error: null }, event, now), submittedAt } }
+      })
+    })
+  }
+
+  private eventOf(
+    { index, member, row }: Seat,
+    item: Item,
+    answer: Answer<Result>,
+  ): Effect.Effect<Event | undefined, StepFailed | StoreError> {
+    const { codecs, definition, items, settings } = this.run
+    if (answer._tag === "Done") {
+      const finished = given("result", () => Event.Finished({ result: codecs.result.write(answer.value) })).pipe(
+        Effect.tap(() => {
+          this.results++
+          return codecs.result.warning?.(answer.value)
+        }),
+      )
+      if (definition.follow === undefined) return finished
+      // Further items come first: known keys are dropped, so adding them twice does no harm.
+      return followersOf(this.run, row, answer.value, item).pipe(
+        Effect.flatMap((further) =>
+          further ? Effect.map(items.book.add(further), (added) => items.tally.added(added)) : Effect.void,
+        ),
+        Effect.zipRight(finished),
+      )
+    }
+    if (settings.refetch) return Effect.succeed(undefined)
+    if (answer.again && member[3] + 1 < settings.retry.attempts) return Effect.sync(() => void this.again.add(index))
+    this.failures.count++
+    this.failures.first ??= answer.message
+    return Effect.succeed(Event.JobFailed({ remark: { step: "split", message: answer.message } }))
+  }
+
+  private keep(error: StepFailed): Event | undefined {
+    this.unread.count++
+    this.unread.first ??= error
+    const remark = { step: error.step ?? "result", message: error.message }
+    return this.run.settings.refetch ? undefined : Event.GaveUp({ remark })
+  }
+
+  private requeue(): Effect.Effect<void, StoreError> {
+    const { again, packs, run } = this
+    const requeuing = this.inParts([...again], (seats) =>
+      packs.roster.rewrite(seats, (seat) => (this.isOpen(seat) ? { set: requeued(seat.member[3] + 1) } : undefined)),
+    )
+    return Effect.acquireUseRelease(
+      Effect.sync(() => packs.requeuing++),
+      () => requeuing,
+      () =>
+        Effect.zipRight(
+          Effect.sync(() => packs.requeuing--),
+          run.tally.changed.open,
+        ),
+    )
+  }
+}
+
+export const split = <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  packs: Packs<Item, Result, E, R>,
+  pack: Entry,
+  output: unknown,
+): Effect.Effect<Collected, E | StepFailed | StoreError, R> =>
+  Effect.flatMap(packs.roster.members(pack.key), (members) => new Splitting(run, packs, pack, members).perform(output))

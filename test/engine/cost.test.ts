@@ -1,0 +1,111 @@
+import { expect, it } from "@effect/vitest"
+import { Effect, Schema } from "effect"
+import { Batch, Operation } from "../../src/index.js"
+import { layer, packService, rowsOf, run } from "./packService.js"
+
+const test = (name, body) => it.effect(name, () => Effect.provide(Effect.gen(body), layer))
+const spent = Effect.scoped(Effect.flatMap(Batch.inspect("b"), ({ spent }) => spent))
+const itemsOf = (...costs) => costs.map((cost, n) => ({ n, cost }))
+
+const service = ({ refuses = () => undefined, ends = () => Operation.done("ok"), ...more } = {}) => {
+  const jobs = []
+  const now = Effect.clockWith((clock) => clock.currentTimeMillis)
+  const operation = Operation.make({
+    handle: Schema.Number,
+    key: ({ n }) => String(n),
+    cost: ({ cost }) => cost,
+    submit: (item) => Effect.flatMap(now, (at) => refuses(item) ?? Effect.succeed(jobs.push({ ...item, at }) - 1)),
+    poll: (n) => Effect.map(now, (time) => (time - jobs[n].at >= 10_000 ? ends(n) : Operation.pending())),
+    ...more,
+  })
+  /** The most cost that was submitted within any such time. */
+  const peak = (millis) =>
+    Math.max(
+      ...jobs.map(({ at }) =>
+        jobs.filter((job) => job.at >= at && job.at < at + millis).reduce((sum, { cost }) => sum + cost, 0),
+      ),
+    )
+  return { jobs, operation, peak }
+}
+
+test("stops at the total, over all runs, and goes on when it is raised", function* () {
+  const { jobs, operation } = service()
+  const items = itemsOf(3, 3, 3, 3, 1)
+  for (let runs = 0; runs < 2; runs++) {
+    const { shown, summary } = yield* run(operation, items, { costTotal: 10 })
+    expect(shown).toEqual(["ok", "ok", "ok", "queued", "queued"])
+    expect(summary.halted).toContain("costTotal (10)")
+  }
+  expect(yield* spent).toEqual({ total: 9, waiting: 0 })
+  expect((yield* run(operation, items, { costTotal: 13 })).summary).toMatchObject({
+    counts: { done: 5 },
+    halted: undefined,
+  })
+  expect(jobs).toHaveLength(5)
+})
+
+test("fits decimal costs into their exact sum", function* () {
+  expect((yield* run(service().operation, itemsOf(0.1, 0.1, 0.1), { costTotal: 0.3 })).summary.counts.done).toBe(3)
+})
+
+test("counts what was spent before there was a limit", function* () {
+  const { operation } = service({ cost: undefined })
+  yield* run(operation, itemsOf(1, 1, 1, 1, 1), { limit: 2 })
+  expect(yield* spent).toBeUndefined()
+  expect((yield* run(operation, itemsOf(1, 1, 1, 1, 1), { costTotal: 3 })).summary.counts.done).toBe(3)
+})
+
+test("charges nothing for a rejected submit or a job that was turned away", function* () {
+  const { operation } = service({
+    refuses: ({ n }) => (n === 0 ? new Operation.StepFailed({ message: "no", fault: "permanent" }) : undefined),
+    ends: (job) => (job === 0 ? Operation.again("full") : Operation.done("ok")),
+  })
+  expect((yield* run(operation, itemsOf(5, 5, 5), { costTotal: 10 })).shown).toEqual(["failed", "ok", "ok"])
+  expect((yield* spent).total).toBe(10)
+})
+
+test("charges for a failed job, for its retry, and for a submit that may have arrived", function* () {
+  const { operation } = service({
+    refuses: ({ n }) => (n === 1 ? new Operation.StepFailed({ message: "lost", fault: "transient" }) : undefined),
+    ends: () => Operation.failed("broke"),
+  })
+  yield* run(operation, itemsOf(1, 10))
+  yield* run(operation, itemsOf(1, 10), { retryFailed: true, retryUnsure: true })
+  expect((yield* spent).total).toBe(22)
+})
+
+test("keeps the cost of unfinished jobs within its limit, also after a stop", function* () {
+  const { operation, peak } = service()
+  const items = itemsOf(4, 4, 4, 6, 2, 2, 8)
+  yield* run(operation, items, { costWaiting: 8, stopAfter: 3000 })
+  expect((yield* run(operation, items, { costWaiting: 8 })).summary.counts.done).toBe(7)
+  expect(peak(10_000)).toBe(8)
+})
+
+test("keeps to the cost rate, also after a stop, and wastes little of it", function* () {
+  const { jobs, operation, peak } = service()
+  const items = itemsOf(...Array(12).fill(25))
+  yield* run(operation, items, { costRate: "100/min", stopAfter: 20_000 })
+  yield* run(operation, items, { costRate: "100/min" })
+  expect([jobs.length, peak(60_000)]).toEqual([12, 100])
+  expect(jobs.at(-1).at).toBeLessThan(130_000)
+})
+
+test("fails an item whose cost is no amount or can never be allowed", function* () {
+  const { results } = yield* run(service().operation, itemsOf(-1, 101, 1), { costRate: "100/min" })
+  expect(results.map(({ error }) => error?.message)).toEqual([
+    "its cost must be a number from 0 up, and is -1",
+    "its cost of 101 is more than costRate (100) allows at once",
+    undefined,
+  ])
+})
+
+test("bounds packs by the waiting cost, and cuts the last to what is left of the total", function* () {
+  const { jobs, operation } = packService({ cost: () => 2 })
+  const { summary } = yield* run(operation, rowsOf(10), { costWaiting: 6, costTotal: 15 })
+  expect(jobs.map(({ rows }) => rows.length)).toEqual([3, 3, 1])
+  expect(summary).toMatchObject({
+    counts: { done: 7, queued: 3, submitting: 0 },
+    halted: expect.stringContaining("costTotal"),
+  })
+})
