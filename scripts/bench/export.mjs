@@ -39,7 +39,7 @@ export const measure = () =>
         const ratio = seconds / small[at].seconds
         figures.push({
           what: `${name}, 1,000,000 rows from bide ${filler}`,
-          value: `${seconds.toFixed(1)} s (${cpu.toFixed(1)} s of CPU), ${whole(peak)} MB, ${ratio.toFixed(1)}x the time for 100,000`,
+          value: `${seconds.toFixed(1)} s (${cpu.toFixed(1)} s of CPU), ${whole(peak)} MB, ${ratio.toFixed(1)}x the time for 100,000 (${(cpu / small[at].cpu).toFixed(1)}x the CPU)`,
           target: "under 30 s and 400 MB, at most 11x",
           met: seconds < 30 && peak < 400 && ratio <= 11,
         })
