@@ -1,4 +1,8 @@
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { join } from "node:path"
 import { expect, it, onTestFinished } from "vitest"
+import * as Items from "../../../src/items/Items.js"
 import { workspace } from "../../support/cli.js"
 import { startPostgres } from "../../support/postgres.js"
 import { dataOf } from "../../support/report.js"
@@ -16,4 +20,7 @@ it("reports on a shared store, and exports from it", async () => {
   expect(dataOf(html)).toMatchObject({ summary: { name: "bees" }, rows: [expect.arrayContaining(["b"])] })
   expect(html).not.toContain("postgres")
   expect((await space.bide(0, ["export", "birds", "--store", store])).stdout).toContain("\na,done")
+  await space.bide(0, ["export", "birds", "--store", store, "--to", "birds.xlsx"])
+  const rows = await Effect.runPromise(Stream.runCollect(Items.stream(join(space.dir, "birds.xlsx"))))
+  expect([...rows]).toMatchObject([{ key: "a", state: "done" }])
 })
