@@ -30,6 +30,7 @@ import { Health } from "../src/request/Health.js"
 import * as Terms from "../src/request/Terms.js"
 import { clientTransport } from "./http/clientTransport.js"
 import { Draft } from "./http/Draft.js"
+import { closed } from "./http/failures.js"
 import { fileReader } from "./http/fileReader.js"
 import { type Reader, send } from "./http/send.js"
 import { readText } from "./http/text.js"
@@ -78,6 +79,9 @@ const make = (
     const health = Health.alone()
     const large = new Line(2)
     const textReader: Reader = { read: (incoming) => readText(incoming, large) }
+    let isClosed = false
+    const closing = yield* Effect.makeLatch()
+    yield* Effect.addFinalizer(() => ((isClosed = true), closing.open))
 
     const call = <E>(
       request: HttpClientRequest.HttpClientRequest | string,
@@ -85,23 +89,22 @@ const make = (
       reader: Reader,
       until?: number,
     ): Effect.Effect<Reply, PollerError | E> =>
-      FiberRef.getWith(Terms.current, (inherited) =>
-        send({
-          transport,
-          clock,
-          options,
-          reader,
-          textReader,
-          request: typeof request === "string" ? HttpClientRequest.get(request) : request,
-          terms: inherited ?? {
-            meter,
-            health,
-            retry,
-            step: "poll",
-            until: until ?? clock.unsafeCurrentTimeMillis() + day,
-          },
-        }),
-      )
+      FiberRef.getWith(Terms.current, (inherited) => {
+        const sent = typeof request === "string" ? HttpClientRequest.get(request) : request
+        const terms = inherited ?? {
+          meter,
+          health,
+          retry,
+          step: "poll",
+          until: until ?? clock.unsafeCurrentTimeMillis() + day,
+        }
+        const sending = send({ transport, clock, options, reader, textReader, request: sent, terms })
+        if (inherited) return sending
+        // The meter closes with the layer, and would keep a request waiting for ever.
+        if (isClosed) return closed(sent, false)
+        const cutOff = Effect.flatMap(closing.await, () => closed(sent, true))
+        return Effect.raceFirst(Effect.interruptible(sending), Effect.interruptible(cutOff))
+      })
 
     return {
       request: (request, options = {}) => call(request, options, textReader),
@@ -119,7 +122,13 @@ const make = (
               pending && ((reply: Reply) => Effect.sync(() => ((isPending = pending(reply)) ? "accept" : undefined)))
             const last = yield* call<never>(request, { repeatable: true, inspect, ...options }, textReader, end)
             const read = isPending ? Option.none() : done(last)
-            const value = Option.isOption(read) ? (read as Option.Option<A>) : yield* read
+            const patience = Math.max(end - clock.unsafeCurrentTimeMillis(), retry.timeout)
+            const value = Option.isOption(read)
+              ? (read as Option.Option<A>)
+              : yield* Effect.raceFirst(
+                  Effect.interruptible(read),
+                  Effect.interruptible(Effect.zipRight(Delay.sleep(patience), new PollTimeout({ last }))),
+                )
             if (Option.isSome(value)) return value.value
             const now = clock.unsafeCurrentTimeMillis()
             const [next, , decision] = yield* schedule.step(now, last, state)

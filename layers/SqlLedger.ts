@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { Database } from "../services/Database.js"
 import { Ledger } from "../services/Ledger.js"
+import { onOwnConnection } from "./database/transactions.js"
 import { migrations } from "./ledger/migrations.js"
 import { sharedBook } from "./ledger/sharedBook.js"
 import { soleBook } from "./ledger/soleBook.js"
@@ -14,6 +15,7 @@ export const layer: Layer.Layer<Ledger, never, Database> = Layer.effect(
     const migrate = database.migrate("ledger", migrations)
     return {
       shared: database.shared,
+      inTransaction: Effect.flatMap(database.client, (sql) => onOwnConnection(sql, Effect.succeed)),
       open: (batch) =>
         Effect.gen(function* () {
           yield* migrate

@@ -136,5 +136,7 @@ export class Ledger extends Context.Tag("bide/Ledger")<
     readonly open: (batch: string) => Effect.Effect<Book, StoreError, Scope.Scope>
     /** The names of the batches that have items. */
     readonly batches: Effect.Effect<ReadonlyArray<string>, StoreError>
+    /** Whether what this fiber writes is part of a transaction, and so may yet be undone. Default: it never is. */
+    readonly inTransaction?: Effect.Effect<boolean, StoreError> | undefined
   }
 >() {}

@@ -111,7 +111,7 @@ export interface UntilOptions<A, E, R> extends SendOptions {
   readonly pending?: ((reply: Reply) => boolean) | undefined
   /** The pause after each reply. `Retry-After` can lengthen it. Default: one second. */
   readonly every?: Duration.DurationInput | Schedule.Schedule<unknown> | undefined
-  /** Default: 24 hours. */
+  /** Default: 24 hours. A `done` that is at work then is interrupted, once it has had the layer's `timeout`. */
   readonly deadline?: Duration.DurationInput | undefined
 }
 
@@ -123,7 +123,7 @@ export interface DownloadOptions extends SendOptions {
 /**
  * HTTP under the limits. Refusals (429, and 503 with `Retry-After`) are waited out and use up no attempt; 408, 5xx,
  * silence and broken connections are retried; other 4xx fail at once. Within a batch, an outage is waited out too.
- * Interruption closes the connection.
+ * Interruption closes the connection. Outside a batch, requests fail once the layer has closed.
  */
 export class Poller extends Context.Tag("bide/Poller")<
   Poller,

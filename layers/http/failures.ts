@@ -46,12 +46,10 @@ export const failureOf = ({ history, how, value, verdict }: Ended<Outcome>): Req
   return new RequestFailed({ ...failed, reason: "Deadline", detail })
 }
 
-export const notHttp = ({ method, url }: HttpClientRequest): RequestFailed =>
-  new RequestFailed({
-    reason: "Invalid",
-    method,
-    url: url.split("?")[0]!,
-    detail: "is not an HTTP URL",
-    attempts: 0,
-    unsure: false,
-  })
+const invalid = ({ method, url }: HttpClientRequest, detail: string, unsure: boolean): RequestFailed =>
+  new RequestFailed({ reason: "Invalid", method, url: url.split("?")[0]!, detail, attempts: 0, unsure })
+
+export const notHttp = (request: HttpClientRequest): RequestFailed => invalid(request, "is not an HTTP URL", false)
+
+export const closed = (request: HttpClientRequest, mayHaveLeft: boolean): RequestFailed =>
+  invalid(request, "cannot go on, since its Poller has been closed. Use it while its layer is provided", mayHaveLeft)

@@ -41,3 +41,9 @@ export const claim = (name: string): Effect.Effect<Running, StoreError, Ledger |
     }),
     ({ release }) => Effect.sync(release),
   )
+
+export const undoable = (name: string): StoreError =>
+  new StoreError({
+    reason: "Refused",
+    message: `the batch ${quoted(name)} cannot start inside a transaction of its own store, since a rollback would forget jobs that have been paid for. Add its items there with Batch.add, and start it outside.`,
+  })

@@ -3,12 +3,13 @@ import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as HttpClientResponse from "@effect/platform/HttpClientResponse"
 import { describe, expect, it } from "@effect/vitest"
 import { Batch, Http, Operation, Poller } from "bide"
-import { Store } from "bide/layers"
+import { HttpPoller, Store } from "bide/layers"
 import { FakeApi, TestBatch } from "bide/testing"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
@@ -121,6 +122,16 @@ describe("a running batch", () => {
     yield* TestClock.adjust("1 second")
     yield* Batch.cancel(operation)
     expect((yield* batch.await).counts).toMatchObject({ cancelled: 2, waiting: 0 })
+  })
+
+  story("keeps the job of a poll that gives no status", function* () {
+    const batch = yield* Batch.start(service({ poll: () => Effect.succeed("link") }).operation, [1], options)
+    const [outcome] = yield* after("1 second", Stream.runCollect(batch.outcomes))
+    expect(outcome).toMatchObject({
+      state: "failed",
+      handle: 1000,
+      error: { message: expect.stringContaining("poll must give") },
+    })
   })
 
   story("sets no timer while it is idle, and has saved its requests by then", function* () {
@@ -274,4 +285,33 @@ it.effect("Poller.until goes on through the statuses that its caller calls pendi
     expect(yield* after("2 seconds", waiting)).toBe(200)
     expect(yield* Effect.flip(waiting)).toMatchObject({ _tag: "RequestFailed", reply: { status: 400 } })
   }).pipe(Effect.provide(TestBatch.layerHttp({ client })))
+})
+
+describe("a Poller outside a batch", () => {
+  const client = HttpClient.make((request) => Effect.succeed(HttpClientResponse.fromWeb(request, new Response(""))))
+  const layer = Layer.provide(HttpPoller.layer({ rate: "1/m" }), Layer.succeed(HttpClient.HttpClient, client))
+
+  it.effect("keeps the deadline when `done` never returns", () =>
+    Effect.gen(function* () {
+      const waiting = (yield* Poller).until("https://jobs.test", { done: () => Effect.never, deadline: "40 days" })
+      const timed = yield* after("41 days", Effect.zip(Effect.flip(waiting), Clock.currentTimeMillis))
+      expect(timed).toMatchObject([{ _tag: "PollTimeout" }, 40 * 86_400_000])
+    }).pipe(Effect.provide(layer)),
+  )
+
+  it.effect("fails those who wait for its rate when its layer closes, and all who come later", () =>
+    Effect.gen(function* () {
+      const scope = yield* Scope.make()
+      const poller = yield* Effect.provide(Poller, yield* Layer.buildWithScope(layer, scope))
+      const request = poller.request("https://jobs.test")
+      yield* request
+      const waiting = yield* Effect.tap(Effect.fork(Effect.flip(request)), TestClock.adjust("1 second"))
+      yield* Scope.close(scope, Exit.void)
+      const error = { _tag: "RequestFailed", message: expect.stringContaining("has been closed") }
+      expect([yield* Fiber.join(waiting), yield* Effect.flip(request)]).toMatchObject([
+        error,
+        { ...error, unsure: false },
+      ])
+    }),
+  )
 })

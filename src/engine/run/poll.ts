@@ -118,6 +118,7 @@ export const poll = <Item, Result, E, R>(
         ? again(run, entry, memo, status.message)
         : end(run, entry, Event.JobFailed({ remark }))
     }
+    if (status._tag !== "Done") throw new TypeError("poll must give Operation.pending, done or failed")
     step = "download"
     const { failure } = yield* collect(run, entry, work, status.value, context)
     if (failure === undefined) health.streaks.end("failed", "uncollected")

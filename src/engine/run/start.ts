@@ -101,7 +101,8 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
   Effect.gen(function* () {
     const settings = yield* Settings.check(options)
     const running = yield* Running.claim(settings.name)
-    const { open, shared } = yield* Ledger
+    const { inTransaction, open, shared } = yield* Ledger
+    if (inTransaction && (yield* inTransaction)) return yield* Running.undoable(settings.name)
     const codecs = Codec.of(definition)
     const identity = { key: definition.key, codec: codecs.item }
     const book = yield* open(settings.name)
