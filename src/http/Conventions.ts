@@ -4,8 +4,11 @@ import { field, type View } from "./View.js"
 
 /** Where and how to poll. The submit's own URL may hold a key, so it is never part of this. */
 export interface Trail {
-  /** A status document; a URL that answers 202 until the end; or the resource, with its `provisioningState`. */
-  readonly by: "status" | "location" | "resource"
+  /**
+   * A status document; a URL that answers 202 until the end; the resource, with its `provisioningState`; or, for a job
+   * that was taken over, `either` of the first two.
+   */
+  readonly by: "status" | "location" | "resource" | "either"
   /** Missing for the submit's own URL. */
   readonly url?: string | undefined
   /** The submit's method. */
@@ -108,7 +111,7 @@ export const unfinished = (method: string, view: View, redirected: boolean): Rea
 }
 
 /** Where to poll after a reply that says that the job is there already. `by` says what its `Location` is. */
-export const existing = (method: string, view: View, by: Trail["by"] = "location"): Trail | undefined => {
+export const existing = (method: string, view: View, by: Trail["by"] = "either"): Trail | undefined => {
   const [url, location] = [statusUrl(view), link(view, "location")]
   if (url !== undefined) return { by: "status", url, method, location }
   if (location !== undefined) return { by, url: location, method }
@@ -126,9 +129,15 @@ export const moved = (trail: Trail, view: View): Trail => {
 /** A resource that is being deleted has finished when it is gone. */
 export const endsWith404 = (trail: Trail): boolean => trail.by === "resource" && trail.method === "DELETE"
 
+/** The words by which a status document is told from a result. */
+const aboutAJob =
+  /^(succeeded|not.?started|accepted|submitted|queued|pending|starting|running|processing|in.?progress)$/
+
 export const afterPoll = (trail: Trail, view: View): Reading => {
   const accepted = view.reply.status === 202
   const status = statusOf(view)
+  if (trail.by === "either" && !accepted && aboutAJob.test(status ?? ""))
+    return afterPoll({ ...trail, by: "status" }, view)
   if (trail.by === "status") {
     if (status === "succeeded") return succeeded({ ...trail, location: trail.location ?? link(view, "location") }, view)
     if (status !== undefined || (accepted && view.isBlank)) return failure(view, status) ?? pending(moved(trail, view))

@@ -4,8 +4,11 @@ import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import * as HttpClientResponse from "@effect/platform/HttpClientResponse"
 import { describe, expect, it } from "@effect/vitest"
 import { Batch, Http, Operation, Poller } from "bide"
+import { Job } from "bide/job"
+import { WorkerSandbox } from "bide/layers"
 import { FakeApi, TestBatch } from "bide/testing"
 import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import * as TestClock from "effect/TestClock"
@@ -112,6 +115,18 @@ describe("a job that is there already", () => {
       expect((yield* run(render, ["dawn"])).all).toMatchObject(done)
       expect(listings).toEqual([])
     })
+
+  story("is not done while its status says that it runs", conflict({ location: "/jobs/0" }), function* () {
+    yield* earlier
+    expect((yield* run(Http.operation(byKey), ["dawn"])).all).toMatchObject(done)
+  })
+
+  story("is taken over in the same way by a job file", conflict({ location: "/jobs/0" }), function* () {
+    yield* earlier
+    const job = yield* Job.make({ submit: { url: "https://jobs.test/jobs", json: {}, exists: "status = 409" } })
+    const operation = yield* Effect.provide(Job.operation(job), yield* Layer.build(WorkerSandbox.layer()))
+    expect((yield* run(operation, [{}])).all).toMatchObject([{ state: "done", result: { result: { ref: "dawn" } } }])
+  })
 
   story("is found if the reply names no address", conflict({}), function* () {
     yield* earlier

@@ -54,7 +54,7 @@ export const beginnings = ({ downloads, functions, poll, submit: { request } }: 
   /** A submit other than a POST names its own resource. */
   const trailOf = ({ reply }: View, url: unknown): Conventions.Trail => {
     const { method } = request
-    if (Predicate.isString(url)) return { by: "location", method, url: Url.resolve(url, reply.url).href }
+    if (Predicate.isString(url)) return { by: "either", method, url: Url.resolve(url, reply.url).href }
     if (method !== "POST") return { by: "resource", method }
     throw unworkable("the job's address (url) is not known")
   }
