@@ -19,7 +19,7 @@ const mayImport = {
   ],
   "src/testing": ["src/simulation", "src/http", "src/engine", "src/text", "layers", ...ground],
   "src/simulation": ["src/engine", "src/text", "layers", ...ground],
-  "src/job": ["src/http", "src/engine", "src/text", ...ground],
+  "src/job": ["src/items", "src/http", "src/engine", "src/text", ...ground],
   "src/runner": ["src/job", "src/items", "src/engine", "src/text", "layers", ...ground],
   "src/items": ["src/text", "services", "base"],
   "src/http": ["src/engine", "src/text", ...ground],

@@ -8,8 +8,10 @@ import * as Path from "node:path"
 import type { StoreError } from "../services/Database.js"
 import { Folder } from "../services/Folder.js"
 import { Ledger } from "../services/Ledger.js"
+import { fold } from "../src/text/portable.js"
 import { pages } from "./folder/pages.js"
 import { onDisk, sync } from "./folder/disk.js"
+import { Draft } from "./http/Draft.js"
 
 export interface Options {
   readonly out: string
@@ -17,9 +19,6 @@ export interface Options {
 }
 
 const digest = (text: string): string => createHash("sha256").update(text).digest("base64url").slice(0, 22)
-
-/** Some file systems tell neither cases nor forms of an accent apart. */
-const fold = (name: string): string => name.normalize("NFKC").toUpperCase().toLowerCase()
 
 const scratchOf = ({ batch, out }: Options): string => Path.join(out, ".unfinished", digest(batch).slice(0, 8))
 
@@ -90,6 +89,28 @@ export const layer = (options: Options & Use): Layer.Layer<Folder, StoreError, L
             Option.contains(noted, submitId)
               ? Effect.isSuccess(Effect.tryPromise(() => Fs.access(pathOf(name))))
               : Effect.succeed(false),
+          ),
+        list: (name) =>
+          onDisk(pathOf(name), async () => {
+            if ((await Fs.stat(pathOf(name))).isFile()) return [name]
+            const entries = await Fs.readdir(pathOf(name), { recursive: true, withFileTypes: true })
+            return entries
+              .filter((entry) => entry.isFile())
+              .map((entry) =>
+                Path.relative(pathOf(""), Path.join(entry.parentPath, entry.name)).replaceAll(Path.sep, "/"),
+              )
+              .sort()
+          }),
+        write: (name, bytes, unpack) =>
+          Effect.gen(function* () {
+            const draft = yield* Draft.open(pathOf(name), name, scratch)
+            yield* draft.restart(undefined)
+            yield* draft.append([bytes])
+            yield* unpack ? draft.unpack() : draft.publish()
+            return undefined
+          }).pipe(
+            Effect.catchTag("NotUnpacked", ({ reason }) => Effect.succeed(reason)),
+            Effect.scoped,
           ),
         pages: (name) => pages(pathOf(name), scratch),
       }

@@ -23,13 +23,16 @@ import {
   type PollerError,
   PollTimeout,
   type Reply,
+  RequestFailed,
   type RequestOptions,
   type UntilOptions,
 } from "../services/Poller.js"
 import { Health } from "../src/request/Health.js"
 import * as Terms from "../src/request/Terms.js"
+import { isHtml } from "../src/text/html.js"
 import { clientTransport } from "./http/clientTransport.js"
 import { Draft } from "./http/Draft.js"
+import { eventReader } from "./http/eventReader.js"
 import { closed } from "./http/failures.js"
 import { fileReader } from "./http/fileReader.js"
 import { type Reader, send } from "./http/send.js"
@@ -78,7 +81,8 @@ const make = (
     )
     const health = Health.alone()
     const large = new Line(2)
-    const textReader: Reader = { read: (incoming) => readText(incoming, large) }
+    const read: Reader["read"] = (incoming) => readText(incoming, large)
+    const textReader: Reader = { read, control: { read } }
     let isClosed = false
     const closing = yield* Effect.makeLatch()
     yield* Effect.addFinalizer(() => ((isClosed = true), closing.open))
@@ -98,7 +102,8 @@ const make = (
           step: "poll",
           until: until ?? clock.unsafeCurrentTimeMillis() + day,
         }
-        const sending = send({ transport, clock, options, reader, textReader, request: sent, terms })
+        const own = options.enough ? eventReader(options.enough, terms, reader) : reader
+        const sending = send({ transport, clock, options, reader: own, request: sent, terms })
         if (inherited) return sending
         // The meter closes with the layer, and would keep a request waiting for ever.
         if (isClosed) return closed(sent, false)
@@ -148,10 +153,29 @@ const make = (
           const reply = yield* call<never>(
             request,
             { repeatable: true, ...options, inspect: whilePrepared },
-            fileReader(draft, path, textReader.read),
+            fileReader(draft, path, read, options.unpack),
           )
-          yield* draft.publish()
-          return { ...reply, text: "" }
+          const refuse = (reason: RequestFailed["reason"], what: string): RequestFailed => {
+            const method = typeof request === "string" ? "GET" : request.method
+            const { origin, pathname } = new URL(reply.url)
+            return new RequestFailed({
+              reason,
+              method,
+              url: origin + pathname,
+              detail: `answered with ${what}`,
+              attempts: 1,
+              unsure: false,
+            })
+          }
+          // A page that is no sign of an outage is still not the file.
+          if (isHtml(reply.text) && options.rule && (yield* options.rule(reply))?.is === "page")
+            return yield* refuse("Invalid", "a web page in the place of the file")
+          yield* Effect.catchTag(
+            options.unpack ? draft.unpack() : draft.publish(),
+            "NotUnpacked",
+            ({ isTooLarge, reason }) => refuse(isTooLarge ? "TooLarge" : "Broken", reason),
+          )
+          return { ...reply, text: isHtml(reply.text) ? reply.text : "" }
         }).pipe(Effect.scoped),
     }
   })

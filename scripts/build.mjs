@@ -34,7 +34,7 @@ const page = async () => {
 }
 
 // These are hundreds of small modules, which load several times faster as a few files. Each command is a chunk of its own.
-const bundled = /^(@effect\/|(yaml|jsonata|lossless-json|fastest-levenshtein)$)/
+const bundled = /^(@effect\/|(yaml|jsonata|lossless-json|eventsource-parser|fastest-levenshtein)$)/
 
 const command = async () => {
   const { outputFiles } = await build({

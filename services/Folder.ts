@@ -7,6 +7,8 @@ import type { StoreError } from "./Database.js"
 export interface Pages {
   /** Where to download each page. */
   readonly page: string
+  /** Whether that has been unpacked into a folder. */
+  readonly isFolder: Effect.Effect<boolean, StoreError>
   /** The page that was downloaded last, or nothing if it is larger than `most` bytes. */
   readonly read: (most: number) => Effect.Effect<string | undefined, StoreError>
   /** Adds that page. With `lines`, it starts on a line of its own. */
@@ -31,6 +33,10 @@ export class Folder extends Context.Tag("bide/Folder")<
     readonly finish: (name: string, submitId: string) => Effect.Effect<void, StoreError>
     /** Whether that was noted, and the file is still there. */
     readonly isFinished: (name: string, submitId: string) => Effect.Effect<boolean, StoreError>
+    /** The name itself if it is a file's, and otherwise those of the files below it. */
+    readonly list: (name: string) => Effect.Effect<ReadonlyArray<string>, StoreError>
+    /** Saves a file, whole and synced. Gives the reason if it cannot be unpacked. */
+    readonly write: (name: string, bytes: Uint8Array, unpack: boolean) => Effect.Effect<string | undefined, StoreError>
     readonly pages: (name: string) => Effect.Effect<Pages, StoreError, Scope.Scope>
   }
 >() {}

@@ -14,7 +14,7 @@ export interface Reply {
   readonly status: number
   /** Names are in lower case, and repeated headers are joined with commas. */
   readonly headers: Readonly<Record<string, string | undefined>>
-  /** The body, decompressed and decoded by its charset. Empty for a download that went to a file. */
+  /** The body, decompressed and decoded by its charset. Empty for a download, unless that is a web page. */
   readonly text: string
   /** The wait that its headers ask for, in milliseconds. */
   readonly retryAfter: number | undefined
@@ -99,7 +99,18 @@ export interface SendOptions {
 /** `accept` makes a reply the answer, whatever its status. `busy` is a refusal for now, which uses up no attempt. */
 export type Verdict = "accept" | "busy" | undefined
 
+export interface ServerEvent {
+  /** Its type, which is `message` if it names none. */
+  readonly event: string
+  readonly data: string
+}
+
 export interface RequestOptions<E = never> extends SendOptions {
+  /**
+   * Hears each event of a `text/event-stream` as it arrives, and gives true to close the stream. `hasMore` says that
+   * the next is here already. The reply has the events up to there, or up to a break, silence or the job's deadline.
+   */
+  readonly enough?: ((event: ServerEvent, soFar: Reply, hasMore: boolean) => Effect.Effect<boolean>) | undefined
   /** Sees each reply first: before its status is judged, and before a redirect is followed. */
   readonly inspect?: ((reply: Reply) => Effect.Effect<Verdict, E>) | undefined
 }
@@ -118,6 +129,8 @@ export interface UntilOptions<A, E, R> extends SendOptions {
 export interface DownloadOptions extends SendOptions {
   /** The folder for unfinished files, on the same file system. Default: the file's own. */
   readonly scratch?: string | undefined
+  /** Saves gzip unpacked, and the members of a zip archive in the folder `path`. What is not packed is saved as it is. */
+  readonly unpack?: boolean | undefined
 }
 
 /**

@@ -36,12 +36,16 @@ export const pages = (path: string, scratch: string): Effect.Effect<Pages, Store
       Effect.uninterruptible(onDisk(path, work))
     const file = yield* Effect.acquireRelease(
       attempt(() => Fs.mkdir(scratch, { recursive: true }).then(() => Fs.open(joined, "a"))),
-      (file) => Effect.promise(() => file.close().then(() => Promise.allSettled([Fs.rm(page), Fs.rm(joined)]))),
+      (file) =>
+        Effect.promise(() =>
+          file.close().then(() => Promise.allSettled([Fs.rm(page, { recursive: true }), Fs.rm(joined)])),
+        ),
     )
     let lastByte: number | undefined
 
     return {
       page,
+      isFolder: attempt(async () => (await Fs.stat(page)).isDirectory()),
       read: (most) =>
         attempt(async () => ((await Fs.stat(page)).size > most ? undefined : peek(await Fs.readFile(page), most))),
       append: ({ dropHeader, lines }) =>

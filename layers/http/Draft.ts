@@ -9,8 +9,9 @@ import { createHash, randomUUID } from "node:crypto"
 import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
 import type { StoreError } from "../../services/Database.js"
+import { isHtml } from "../../src/text/html.js"
 import { onDisk, publish, sync } from "../folder/disk.js"
-import { peek } from "../folder/packed.js"
+import { type NotUnpacked, packingOf, peek } from "../folder/packed.js"
 
 /** What tells one version of a resource from another. */
 export interface Identity {
@@ -75,9 +76,9 @@ export class Draft {
     return this.attempt(async () => {
       await this.discard()
       this.identity = identity
-      this.file = await Fs.open(this.part, "w").catch(async () => {
+      this.file = await Fs.open(this.part, "w+").catch(async () => {
         await Fs.mkdir(Path.dirname(this.part), { recursive: true })
-        return Fs.open(this.part, "w")
+        return Fs.open(this.part, "w+")
       })
     })
   }
@@ -87,7 +88,8 @@ export class Draft {
       const file = this.file!
       const end = chunks.reduce((sum, chunk) => sum + chunk.length, this.size)
       const start = this.size
-      this.start = end < worthALook ? [...this.start, ...chunks] : []
+      if (start < worthALook && (start === 0 || this.start.length > 0))
+        this.start = [Buffer.concat([...this.start, ...chunks], Math.min(end, worthALook))]
       this.size += (await file.writev(chunks, start)).bytesWritten
       // A short write means a full disk, which the next write reports.
       while (this.size < end)
@@ -101,9 +103,21 @@ export class Draft {
     })
   }
 
-  /** Its text if it is small, and otherwise none. */
+  /** Its text if it is small, the start of a larger web page, and otherwise nothing. */
   get text(): string {
-    return peek(Buffer.concat(this.start), worthALook) ?? ""
+    const text = peek(Buffer.concat(this.start), worthALook) ?? ""
+    return this.size < worthALook || isHtml(text) ? text : ""
+  }
+
+  /** Publishes what it holds, if it is packed, and otherwise itself. */
+  unpack(): Effect.Effect<void, StoreError | NotUnpacked> {
+    return Effect.gen(this, function* () {
+      const { buffer } = yield* onDisk(this.path, () => this.file!.read(Buffer.alloc(4), 0, 4, 0))
+      const packing = packingOf(buffer)
+      if (packing === undefined) return yield* this.publish()
+      const { unpack } = yield* Effect.promise(() => import("../folder/unpack.js"))
+      yield* Effect.ensuring(unpack(packing, this.part, this.path), Effect.ignore(this.attempt(() => this.discard())))
+    })
   }
 
   publish(): Effect.Effect<void, StoreError> {

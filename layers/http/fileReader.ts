@@ -1,6 +1,7 @@
 /** Reads a reply into a `Draft`, and asks for the missing range after a break. */
 import * as Effect from "effect/Effect"
 import type { StoreError } from "../../services/Database.js"
+import { excess, isExcessive } from "../folder/packed.js"
 import { codingsOf, decompressing, unknownAmong } from "./codings.js"
 import type { Draft, Identity } from "./Draft.js"
 import type { Reader } from "./send.js"
@@ -43,7 +44,20 @@ const copy = (read: Incoming["read"], draft: Draft): Effect.Effect<void, Fault |
     chunks.length === 0 ? Effect.void : Effect.flatMap(draft.append(chunks), () => copy(read, draft)),
   )
 
-export const fileReader = (draft: Draft, path: string, readText: Reader["read"]): Reader => {
+/** What is to be unpacked has the same limit, whether or not the server calls its packing an encoding. */
+const decoded = (read: Incoming["read"], codings: ReadonlyArray<string>, isLimited: boolean): Incoming["read"] => {
+  if (!isLimited) return codings.reduce(decompressing, read)
+  let [packed, unpacked] = [0, 0]
+  const sizeOf = (chunks: ReadonlyArray<Uint8Array>): number => chunks.reduce((sum, { length }) => sum + length, 0)
+  const counted = Effect.tap(read, (chunks) => void (packed += sizeOf(chunks)))
+  return Effect.filterOrFail(
+    codings.reduce(decompressing, counted),
+    (chunks) => !isExcessive((unpacked += sizeOf(chunks)), packed),
+    () => new Fault({ reason: "TooLarge", detail: `answered with a body that ${excess}` }),
+  )
+}
+
+export const fileReader = (draft: Draft, path: string, readText: Reader["read"], unpack = false): Reader => {
   const kept = storedAs.find(([name]) => name.test(path))?.[1]
   let furthest = draft.size
   let hasOwnRange = false
@@ -70,7 +84,7 @@ export const fileReader = (draft: Draft, path: string, readText: Reader["read"])
       const identity = codings.length === 0 && headers["accept-ranges"] !== "none" ? identityOf(incoming) : undefined
       if (isPart) yield* draft.restart(from === 0 && identity ? { ...identity, total } : undefined)
       else yield* draft.restart(status === 200 ? identity : undefined)
-      yield* copy(codings.reduce(decompressing, incoming.read), draft)
+      yield* copy(decoded(incoming.read, codings, unpack), draft)
       if (isPart) return yield* broken("answered with only a part of the file")
     })
 
@@ -80,11 +94,11 @@ export const fileReader = (draft: Draft, path: string, readText: Reader["read"])
       hasOwnRange = own.range !== undefined
       return resumes() ? { range: `bytes=${draft.size}-`, "if-range": draft.identity!.validator } : {}
     },
-    read: (incoming) => {
+    read: (incoming, url) => {
       const { status } = incoming
       ranged = status === 206
       if (status === 416 && resumes()) return Effect.zipRight(draft.restart(undefined), broken("refused the range"))
-      return status < 300 && status !== 202 ? Effect.map(save(incoming), () => draft.text) : readText(incoming)
+      return status < 300 && status !== 202 ? Effect.map(save(incoming), () => draft.text) : readText(incoming, url)
     },
     discard: Effect.suspend(() => draft.restart(undefined)),
     progressed: () => {

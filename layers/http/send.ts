@@ -22,7 +22,9 @@ export interface Reader {
   readonly codings?: string
   /** Further headers for the next try, such as the range that is still missing. */
   readonly headers?: (own: Readonly<Record<string, string>>) => Readonly<Record<string, string>>
-  readonly read: (incoming: Incoming) => Effect.Effect<string, Fault | StoreError>
+  readonly read: (incoming: Incoming, url: URL) => Effect.Effect<string, Fault | StoreError>
+  /** Reads the reply to the same request when that is sent as a control. Default: nothing of it is read. */
+  readonly control?: Reader
   /** Forgets a body that was read whole, and is not the answer. */
   readonly discard?: Effect.Effect<void, StoreError>
   /** Whether the try that has just failed got somewhere. */
@@ -36,7 +38,6 @@ export interface Call<E> {
   readonly request: HttpClientRequest
   readonly options: RequestOptions<E>
   readonly reader: Reader
-  readonly textReader: Reader
 }
 
 const isRepeatable = <E>({ options, request, terms }: Call<E>, { method }: Hop.Hop): boolean =>
@@ -57,8 +58,8 @@ const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effe
       const { headers, setCookie, status } = incoming
       const read =
         setCookie.length > 0 && options.cookies
-          ? Effect.flatMap(options.cookies.set(url, setCookie), () => reader.read(incoming))
-          : reader.read(incoming)
+          ? Effect.flatMap(options.cookies.set(url, setCookie), () => reader.read(incoming, url))
+          : reader.read(incoming, url)
       const wait = retryAfter(headers, clock.unsafeCurrentTimeMillis())
       return Effect.map(read, (text) => ({ url: url.href, status, headers, text, retryAfter: wait }))
     }
@@ -75,14 +76,14 @@ const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effe
     return answer
   })
 
-const headOnly: Reader = { read: () => Effect.succeed("") }
+export const headOnly: Reader = { read: () => Effect.succeed("") }
 
 /** The same request, sent only to see how it is answered. Of a file it reads nothing. */
 const controlOf = <E>(call: Call<E>, hop: Hop.Hop): Control => ({
   origin: hop.origin,
   send: (permit) =>
     Effect.gen(function* () {
-      const reader = call.reader === call.textReader ? call.reader : headOnly
+      const reader = call.reader.control ?? headOnly
       const answer = yield* Effect.orDie(exchange({ ...call, reader }, hop, permit))
       if (answer instanceof Fault) return Verdict.ofMishap[answer.reason]
       return Verdict.ofReply(answer, call.options.rule && (yield* call.options.rule(answer)))

@@ -7,9 +7,9 @@ import { codingsOf, damaged, decompress, unknownAmong } from "./codings.js"
 import { Fault, type Incoming } from "./Transport.js"
 
 const megabyte = 1024 * 1024
-const largest = 32 * megabyte
+export const largest = 32 * megabyte
 
-const tooLarge = (): Fault =>
+export const tooLarge = (): Fault =>
   new Fault({
     reason: "TooLarge",
     detail: `answered with more than ${largest / megabyte} MB, the limit for a reply that is read. Save it to a file instead`,

@@ -1,5 +1,6 @@
 import * as Predicate from "effect/Predicate"
 import type { Reply } from "../../services/Poller.js"
+import { parseEvents } from "../text/events.js"
 import * as Json from "../text/Json.js"
 
 /** A reply that cannot be read as what it was meant to be. */
@@ -14,6 +15,16 @@ export class View {
     parsed?: { readonly value: unknown },
   ) {
     this.parsed = parsed
+  }
+
+  /** A stream of events, whose JSON is that of the latest. */
+  static ofEvents(reply: Reply, latest = parseEvents(reply.text).at(-1)): View {
+    let parsed: { readonly value: unknown } | undefined
+    return new View(reply, {
+      get value() {
+        return (parsed ??= { value: parse(latest?.data ?? "") }).value
+      },
+    })
   }
 
   /** The reply's JSON, whatever its Content-Type; `undefined` if it is none. Throws `Unreadable` past a limit. */
@@ -37,13 +48,30 @@ export class View {
   }
 }
 
-const parse = (text: string): unknown => {
+const nonFinite = /"[^"\\]*(?:\\.[^"\\]*)*"?|-?\b(?:NaN|Infinity)\b/g
+
+/** Python writes these numbers, for which JSON has no words. `NaN` is a missing value, and an infinity becomes text. */
+const finite = (text: string): string =>
+  text.replace(nonFinite, (part) => (part.startsWith('"') ? part : part.endsWith("NaN") ? "null" : `"${part}"`))
+
+/** Throws a `SyntaxError`, or `Unreadable` past a limit. */
+export const parseJson = (text: string): unknown => {
   // A web page full of brackets, or a table full of commas, is not JSON at all.
   const excess = /^\s*(?:[[{]|-?\d{1001})/.test(text) && Json.excessOf(text)
   if (excess) throw new Unreadable(`the reply ${excess}`)
   try {
-    return text === "" ? undefined : Json.parse(text)
-  } catch {
+    return Json.parse(text)
+  } catch (error) {
+    if (/^\s*[[{]/.test(text) && /NaN|Infinity/.test(text)) return Json.parse(finite(text))
+    throw error
+  }
+}
+
+const parse = (text: string): unknown => {
+  try {
+    return text === "" ? undefined : parseJson(text)
+  } catch (error) {
+    if (error instanceof Unreadable) throw error
     return undefined
   }
 }

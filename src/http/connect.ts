@@ -20,6 +20,8 @@ export interface Connection {
   readonly send: (
     from: (submit: HttpClientRequest) => HttpClientRequest,
     inspect?: RequestOptions["inspect"],
+    /** The `Accept`, if the submit has none. */
+    accept?: string,
   ) => Effect.Effect<View, PollerError>
 }
 
@@ -69,7 +71,7 @@ export const connector =
           : undefined
 
       const rule = ruleOf("replies", replies)
-      const send: Connection["send"] = (from, inspect) => {
+      const send: Connection["send"] = (from, inspect, accept) => {
         let ruling: Ruling | undefined
         return poller
           .request(from(submit), {
@@ -78,7 +80,7 @@ export const connector =
             rule: rule && ((reply) => Effect.map(rule(reply), (ruled) => (ruling = ruled))),
             refresh: renew,
             latest: refresh && Effect.sync(() => from(submit)),
-            headersFor: (origin) => (isTrusted(origin) ? carriedBy(submit) : undefined),
+            headersFor: (origin) => ({ ...(accept && { accept }), ...(isTrusted(origin) && carriedBy(submit)) }),
             bodyMayGoTo: isTrusted,
           })
           .pipe(

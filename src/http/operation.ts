@@ -8,13 +8,13 @@ import type { Poller, PollerError, Reply, Ruling } from "../../services/Poller.j
 import * as Operation from "../engine/Operation.js"
 import * as Terms from "../request/Terms.js"
 import { excerpt } from "../text/Words.js"
-import { connector } from "./connect.js"
+import { type Connection, connector } from "./connect.js"
 import * as Conventions from "./Conventions.js"
 import { type Find, finder } from "./find.js"
+import { fetched, finding, type Found } from "./found.js"
 import { decode, read, rejected, unreadable } from "./reading.js"
 import { type Answer, ruleOf } from "./rules.js"
 import type { Saved } from "./Session.js"
-import { field, type View } from "./View.js"
 
 export interface Options<Item, Result, E, R, Job = never, E2 = never, R2 = never, R3 = never> extends Pick<
   Operation.Erased<Item, Result, never, never>,
@@ -40,7 +40,7 @@ export interface Options<Item, Result, E, R, Job = never, E2 = never, R2 = never
   readonly exists?: ((reply: Answer) => boolean) | undefined
   /** Runs before an item would become unsure, and for those that are. */
   readonly find?: Find<NoInfer<Item>, Job, E2, R2> | undefined
-  /** The request that cancels the job which is polled at `url`. It gets the submit's headers. */
+  /** The request that cancels the job which is polled at `url`. It gets the submit's headers. Default: the convention's. */
   readonly cancel?:
     ((url: string, context: Operation.Context<NoInfer<Item>>) => HttpClientRequest.HttpClientRequest) | undefined
 }
@@ -50,13 +50,6 @@ type Handle = { readonly cookies?: Saved | undefined } & (
   { readonly trail: Conventions.Trail } | { readonly found: Found }
 )
 
-type Found = { readonly value?: unknown } | { readonly url: string | null }
-
-const foundIn = (view: View, at: Conventions.Whereabouts): Found => {
-  if (typeof at === "object") return at
-  return at === "submitted" ? { url: null } : { value: at === "inline" ? field(view.body, "result") : view.content }
-}
-
 const urlOf = ({ hash, url, urlParams }: HttpClientRequest.HttpClientRequest): string =>
   Either.getOrThrow(UrlParams.makeUrl(url, urlParams, hash)).href
 
@@ -65,6 +58,21 @@ const get =
   (url: string | null | undefined) =>
   (submit: HttpClientRequest.HttpClientRequest): HttpClientRequest.HttpClientRequest =>
     url ? HttpClientRequest.get(url) : HttpClientRequest.get(submit.url, { urlParams: submit.urlParams })
+
+/** The page that an order leads to is not needed, and may be slow or gone. */
+const give = ({ send }: Connection, { form, method, url }: Conventions.Order): Effect.Effect<unknown, PollerError> => {
+  const request = HttpClientRequest.make(method)(url)
+  return send(
+    () => (form ? HttpClientRequest.bodyUrlParams(request, form) : request),
+    (reply) => Effect.succeed(Conventions.isSeeOther(reply) ? "accept" : undefined),
+  )
+}
+
+/** Gives the server's words if it refuses. The job may have started by itself meanwhile, so that is no failure yet. */
+const start = (connection: Connection, order: Conventions.Order): Effect.Effect<string | undefined, PollerError> =>
+  Effect.catchTag(Effect.as(give(connection, order), undefined), "RequestFailed", ({ message }) =>
+    Effect.succeed(`the job could not be started: ${message}`),
+  )
 
 const nowhere = ({ status, text }: Reply): Operation.StepFailed =>
   new Operation.StepFailed({
@@ -76,7 +84,8 @@ const nowhere = ({ status, text }: Reply): Operation.StepFailed =>
 
 /**
  * An operation for an API that follows HTTP's conventions: `Operation-Location`, `Azure-AsyncOperation`, 202 with
- * `Location`, or `provisioningState`. A reply that is already final is the result. Each item has its own cookies.
+ * `Location`, `provisioningState`, OGC API Processes or IVOA UWS. A reply that is already final is the result. Each item
+ * has its own cookies.
  */
 export const operation = <
   Item,
@@ -92,6 +101,7 @@ export const operation = <
 ): Operation.Operation<Item, Result, E | E2 | PollerError | Operation.StepFailed, R | R2 | R3 | Poller> => {
   const { cancel, exists, find, idempotencyHeader, refresh, replies, request, trust, ...options } = definition
   const connect = connector({ refresh, replies, request, trust })
+  const foundIn = finding()
   const existing = ruleOf("exists", exists)
 
   return Operation.make({
@@ -126,11 +136,12 @@ export const operation = <
           case "Pending":
             return Operation.pending<Handle>({
               handle: { trail: reading.trail, cookies: cookies.save() },
+              after: reading.start && 0,
               notBefore: reply.retryAfter,
             })
           case "Done":
             return Operation.pending<Handle>({
-              handle: { found: foundIn(view, reading.at), cookies: cookies.save() },
+              handle: { found: yield* foundIn(context.key, view, reading.at), cookies: cookies.save() },
               after: 0,
             })
           case "Failed":
@@ -144,21 +155,27 @@ export const operation = <
       Effect.gen(function* () {
         if ("found" in handle) return Operation.done(handle)
         const { trail } = handle
-        const { cookies, send } = yield* connect(context, handle.cookies)
+        const connection = yield* connect(context, handle.cookies)
+        const { cookies, send } = connection
         const view = yield* send(get(trail.url), ({ status }) =>
           Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
+          Conventions.acceptOf(trail),
         )
         const { reply } = view
         const reading = yield* read(view, () => Conventions.afterPoll(trail, view))
         switch (reading._tag) {
-          case "Pending":
+          case "Pending": {
+            const refusal = reading.start && (yield* start(connection, reading.start))
+            const trail = reading.start && !refusal ? { ...reading.trail, started: true } : reading.trail
             return Operation.pending<Handle>({
-              handle: { trail: reading.trail, cookies: cookies.save() },
+              handle: { trail, cookies: cookies.save() },
               notBefore: reply.retryAfter,
-              describe: () => `${reply.status} ${excerpt(reply.text)}`,
+              unexpected: refusal !== undefined,
+              describe: () => refusal ?? `${reply.status} ${excerpt(reply.text)}`,
             })
+          }
           case "Done":
-            return Operation.done({ found: foundIn(view, reading.at), cookies: cookies.save() })
+            return Operation.done({ found: yield* foundIn(context.key, view, reading.at), cookies: cookies.save() })
           case "Failed":
             return Operation.failed(excerpt(reading.reason, 500))
           case "Unreadable":
@@ -169,23 +186,20 @@ export const operation = <
     download: ({ cookies, found }, context) =>
       Effect.gen(function* () {
         const fetch = Effect.gen(function* () {
-          if (!("url" in found)) return found.value
-          const { send } = yield* connect(context, cookies)
-          const view = yield* send(get(found.url))
-          const reason = yield* read(view, Conventions.failureOfResource)
-          if (reason !== undefined) return yield* rejected(reason)
-          return view.isBrokenJson ? yield* unreadable(view.reply, "should be JSON and is not") : view.content
+          if (!("url" in found)) return found.flaw ? yield* rejected(`the result ${found.flaw}`) : found.value
+          const { send, submit } = yield* connect(context, cookies)
+          return yield* fetched(yield* send(get(found.url), undefined, found.accept), found.url ?? urlOf(submit))
         })
         return options.result ? yield* decode(options.result, yield* fetch) : ((yield* fetch) as Result)
       }),
 
-    cancel:
-      cancel &&
-      ((handle, context) =>
-        Effect.gen(function* () {
-          if ("found" in handle) return yield* rejected("the job has finished")
-          const { send } = yield* connect(context, handle.cookies)
-          return yield* send((submit) => cancel(handle.trail.url ?? urlOf(submit), context))
-        })),
+    cancel: (handle, context) =>
+      Effect.gen(function* () {
+        if ("found" in handle) return yield* rejected("the job has finished")
+        const connection = yield* connect(context, handle.cookies)
+        if (cancel) return yield* connection.send((submit) => cancel(handle.trail.url ?? urlOf(submit), context))
+        const order = Conventions.cancelOf(handle.trail)
+        return yield* order ? give(connection, order) : rejected("the operation has no cancel, and neither has the server's convention")
+      }),
   })
 }

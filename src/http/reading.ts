@@ -1,9 +1,10 @@
 /** Reads replies for an operation, and says what it means for the item if that fails. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import type { Reply } from "../../services/Poller.js"
+import type { Reply, ServerEvent } from "../../services/Poller.js"
 import { toSchema } from "../engine/Codec.js"
 import * as Operation from "../engine/Operation.js"
+import { parseEvents } from "../text/events.js"
 import { excerpt } from "../text/Words.js"
 import { Unreadable, View } from "./View.js"
 
@@ -42,3 +43,6 @@ export const json =
       read(new View(reply), ({ body }) => body),
       (body) => (body === undefined ? unreadable(reply, "should be JSON and is not") : decode(schema, body)),
     )
+
+/** The server-sent events in a reply. To hear them as they arrive, give `Poller.request` the option `enough`. */
+export const events = (reply: Reply): ReadonlyArray<ServerEvent> => parseEvents(reply.text)

@@ -11,7 +11,7 @@ import { Folder } from "../../services/Folder.js"
 import { Poller } from "../../services/Poller.js"
 import { Sandbox, type Script } from "../../services/Sandbox.js"
 import type { SwrCache } from "../../services/SwrCache.js"
-import { isSeeOther } from "../http/Conventions.js"
+import { cancelOf } from "../http/Conventions.js"
 import { View } from "../http/View.js"
 import * as Operation from "../engine/Operation.js"
 import * as Terms from "../request/Terms.js"
@@ -20,9 +20,11 @@ import { digest } from "../text/digest.js"
 import { InputError } from "../text/InputError.js"
 import type { Job } from "./Job.js"
 import * as Expression from "./language/Expression.js"
-import { Client, type Failure, type Sending } from "./request/Client.js"
+import { Client, type Failure } from "./request/Client.js"
 import { hiddenCaptures } from "./request/secretHoles.js"
 import { type Handle, type Item, type Setting, Visit } from "./request/Visit.js"
+import { give, ordering } from "./steps/conventional.js"
+import { Doubts } from "./steps/Doubts.js"
 import { find } from "./steps/find.js"
 import { finish, further, type Output } from "./steps/finish.js"
 import * as Poll from "./steps/poll.js"
@@ -91,8 +93,8 @@ const revisionsOf = ({
   poll: digest([digests.baseUrl ?? null, digests.poll ?? null]),
 })
 
-/** The page that a cancel leads to is not needed, and may be slow or gone. */
-const cancelling: Sending = { inspect: ({ reply }) => Effect.succeed(isSeeOther(reply) ? "accept" : undefined) }
+/** Whether the job file has a way to cancel, or leaves its jobs to conventions that may have one. */
+export const mayCancel = ({ cancel, poll }: Job): boolean => cancel !== undefined || poll?.request.url.length === 0
 
 export interface Options {
   /** The batch's name in the ledger. */
@@ -121,7 +123,17 @@ export const toOperation = (
     const submit = Submit.submit(client, start)
     const poll = job.poll && Poll.poll(client, memory, job.poll)
     const pollAgain = (visit: Visit): Effect.Effect<Poll.Status, Failure> => Terms.as("poll", poll!(visit))
-    const { cancel } = job
+    const doubts = new Doubts(client)
+    yield* Effect.addFinalizer(() => doubts.atEnd)
+
+    const cancel = (visit: Visit, { final, trail }: Handle): Effect.Effect<unknown, Failure> => {
+      if (final) return client.refuse("cancel", "its job has finished already, and a run will fetch the result")
+      if (job.cancel) return client.send(job.cancel, visit, ordering)
+      const order = cancelOf(trail)
+      return order
+        ? give(client, "cancel", visit, order)
+        : client.refuse("cancel", "the job file has no cancel request, and neither has the server's convention")
+    }
 
     const resume = (visit: Visit, { final }: Handle): Effect.Effect<Poll.Status, Failure> => {
       if (final === undefined)
@@ -151,13 +163,10 @@ export const toOperation = (
       find: job.find && find(client, start, setting, job.find),
       reread: Submit.reread(start, setting),
       poll: (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
-      download: finish({ client, memory, transform, folder: yield* Folder, poll: poll && pollAgain }),
+      download: finish({ client, doubts, memory, transform, folder: yield* Folder, poll: poll && pollAgain }),
       follow: job.follow && ((output) => output[further] ?? []),
-      cancel:
-        cancel &&
-        ((handle, context) =>
-          handle.final
-            ? client.refuse("cancel", "its job has finished already, and a run will fetch the result")
-            : Effect.flatMap(Visit.open(setting, context, handle), (visit) => client.send(cancel, visit, cancelling))),
+      cancel: mayCancel(job)
+        ? (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => cancel(visit, handle))
+        : undefined,
     })
   })

@@ -57,6 +57,8 @@ export interface Terms {
   readonly step: Step
   /** Epoch milliseconds until which pauses and refusals are waited out. */
   readonly until: number
+  /** Epoch milliseconds at which a stream of events is closed. Default: `until`. */
+  readonly deadline?: number | undefined
   /** Epoch milliseconds until which a 404 is retried, since a new job may take a moment to appear. */
   readonly newUntil?: number | undefined
   /** Whether a request may be sent again after it may have arrived. Without it, the request's method decides. */

@@ -1,13 +1,8 @@
 /** One table of conventions, for the command and for `Http.operation` alike. */
 import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
-import { Batch, Http } from "bide"
-import { HttpPoller, Store } from "bide/layers"
-import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
 import { describe, expect, it } from "vitest"
-import * as Real from "../support/real.js"
 import { batch, until } from "../support/virtual.js"
-import { done, failed, judge, runCases, site, unsure } from "./site.js"
+import { done, failed, runCases, runOperation, site, unsure } from "./site.js"
 
 const widget = { name: "widget" }
 const json = { "content-type": "application/json" }
@@ -64,7 +59,12 @@ const ofResource = {
     routes: { submit: [state("Succeeded", 202, { location: "at" })], at: [[202], [200, widget]] },
     gives: done(widget),
   },
-  provisioned: { routes: { submit: [state("Succeeded", 200, operation)] }, gives: done(), takes: "submit" },
+  provisioned: { routes: { submit: [state("Succeeded")] }, gives: done(), takes: "submit" },
+  provisionedBefore: {
+    routes: { submit: [state("Succeeded", 200, { "azure-asyncoperation": "status" })], status: [running, [200, { status: "Failed", error: "no disk" }]] },
+    gives: failed("failed: no disk", "poll"),
+  },
+  ownFailure: { routes: { submit: [state("Creating", 201)], "GET submit": [state("CreateFailed")] }, gives: failed("the job failed") },
 }
 
 const methods = {
@@ -142,6 +142,21 @@ const methods = {
       gives: failed("the job failed: Quota: too many", "submit"),
     },
     fails: { routes: polled([200, { status: "failed", error: "no disk" }]), gives: failed("failed: no disk", "poll") },
+    invalid: { routes: polled([200, { status: "ValidationFailed", error: "bad" }]), gives: failed("failed: bad") },
+    stateAsData: { routes: { submit: [[200, { status: "payment_failed" }]] }, gives: done() },
+    notANumber: {
+      routes: polled([200, '{"status": "Succeeded", "result": [NaN, -Infinity, "a \\" NaN"]}', json]),
+      gives: done([null, "-Infinity", 'a " NaN']),
+    },
+    binary: { routes: { submit: [[200, Buffer.of(137, 80, 0, 1), { "content-type": "image/png" }]] }, gives: failed("is not text") },
+    resultIsSignIn: {
+      routes: { ...byStatus({ location: "location" }), location: [[302, "", { location: "login" }]], login: [html] },
+      gives: failed("a sign-in page"),
+    },
+    locationIsSignIn: {
+      routes: { submit: accepted({ location: "at" }), at: [[302, "", { location: "login" }]], login: [html] },
+      gives: failed("a sign-in page", "poll"),
+    },
     canceled: { routes: polled([200, { status: "Canceled" }]), gives: failed("was cancelled") },
     cancelled: { routes: polled([200, { status: "cancelled" }]), gives: failed("was cancelled") },
     failsAtLocation: {
@@ -187,24 +202,10 @@ const headers = { "x-key": "k-123456", "if-none-match": "*", prefer: "respond-as
 
 const viaCommand = (method, cases) => runCases(cases, { submit: { method, query: { v: 1 }, headers, json: widget } })
 
-const viaLibrary = async (method, cases) => {
-  const server = await site(cases, Real)
-  const operation = Http.operation({
-    key: (name) => name,
-    request: (name) =>
-      HttpClientRequest.make(method)(`${server.url}/${name}/submit`, { urlParams: { v: 1 }, headers }).pipe(
-        HttpClientRequest.bodyUnsafeJson(widget),
-      ),
-  })
-  const outcomes = await Batch.start(operation, Object.keys(cases), { poll: { every: "10 millis" } }).pipe(
-    Effect.flatMap((batch) => Stream.runCollect(batch.outcomes)),
-    Effect.scoped,
-    Effect.provide([Store.layerMemory, HttpPoller.layerUndici()]),
-    Effect.runPromise,
+const viaLibrary = (method, cases) =>
+  runOperation(cases, (url) =>
+    HttpClientRequest.make(method)(url, { urlParams: { v: 1 }, headers }).pipe(HttpClientRequest.bodyUnsafeJson(widget)),
   )
-  judge(cases, server, [...outcomes])
-  return server
-}
 
 describe.each([
   ["the command", viaCommand],

@@ -1,4 +1,8 @@
 /** Many small APIs on one server, so that one run of the command tries them all. */
+import { Batch, Http } from "bide"
+import { HttpPoller, Store } from "bide/layers"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
 import { expect } from "vitest"
 import * as Real from "../support/real.js"
 import * as Virtual from "../support/virtual.js"
@@ -46,6 +50,20 @@ export const runCases = async (cases, job, { env, files, real } = {}) => {
   const end = await space.run(Object.values(cases).every(({ gives }) => gives.state === "done") ? 0 : 1)
   judge(cases, server, space.results())
   return { ...space, ...server, ...end }
+}
+
+/** The same through `Http.operation`. `submitTo` makes the request for a URL. */
+export const runOperation = async (cases, submitTo, poll = {}) => {
+  const server = await site(cases, Real)
+  const operation = Http.operation({ key: (name) => name, request: (name) => submitTo(`${server.url}/${name}/submit`) })
+  const outcomes = await Batch.start(operation, Object.keys(cases), { poll: { every: "10 millis", ...poll } }).pipe(
+    Effect.flatMap((batch) => Stream.runCollect(batch.outcomes)),
+    Effect.scoped,
+    Effect.provide([Store.layerMemory, HttpPoller.layerUndici()]),
+    Effect.runPromise,
+  )
+  judge(cases, server, [...outcomes])
+  return server
 }
 
 const saying = (words) => (words instanceof RegExp ? expect.stringMatching(words) : expect.stringContaining(words))

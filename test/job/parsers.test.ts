@@ -12,6 +12,7 @@ import { unsure } from "../../src/job/language/shortcut.js"
 import * as Template from "../../src/job/language/Template.js"
 import * as Url from "../../src/job/request/url.js"
 import * as FileName from "../../src/job/steps/fileName.js"
+import { marked } from "../../src/text/portable.js"
 import { tries } from "../support/tries.js"
 
 const holds = (arbitraries, check) =>
@@ -226,7 +227,7 @@ describe("file names", () => {
       for (const name of [nameOf(x), FileName.fill(...filled("{{ x }}", x))]) {
         expect(path.win32.dirname(path.win32.join("files", name))).toBe("files")
         expect(name).not.toMatch(/[<>:"|?*\p{Cc}\p{Surrogate}]|[. ]$|^(con|nul)(\.|$)/iu)
-        expect(Buffer.byteLength(FileName.marked(name, "a clash"))).toBeLessThanOrEqual(255)
+        expect(Buffer.byteLength(marked(name, "a clash"))).toBeLessThanOrEqual(255)
       }
       expect(nameOf(x)).toMatch(/\.csv$|^_csv/)
     }))

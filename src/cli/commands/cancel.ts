@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Batch from "../../engine/Batch.js"
+import { mayCancel } from "../../job/toOperation.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import { loadJob } from "../batch/inputs.js"
@@ -12,7 +13,7 @@ import * as Terminal from "../terminal/Terminal.js"
 export const command: Command = ({ flags: given, operands: [path, asked = given.name] }) =>
   Effect.gen(function* () {
     const job = yield* loadJob(path!, given)
-    if (job.cancel === undefined)
+    if (!mayCancel(job))
       return yield* new InputError({
         place: { file: job.path },
         problem: "the job file has no cancel request",

@@ -17,7 +17,7 @@ const limitOf = ({ options }: Job, binding: Forecast.Estimate["binding"]): strin
 }
 
 const caveatsOf = ({ downloads, follow, options, shared }: Job, takes: number): ReadonlyArray<string> => [
-  ...(downloads.some(({ each, next }) => each ?? next)
+  ...(downloads.some(({ base64, cursor, each, next }) => !base64 && (each ?? next ?? cursor))
     ? ["Each download is counted as one request: further files and pages come on top."]
     : []),
   ...(follow ? ["The items that follow gives rise to come on top."] : []),
@@ -47,7 +47,7 @@ export const command: Command = (invocation) =>
       latency,
       options: job.options,
       prepares: job.prepare.length,
-      downloads: job.downloads.length,
+      downloads: job.downloads.filter(({ base64 }) => !base64).length,
       polls: job.poll !== undefined && takes > 0,
     })
     const total = Object.values(requests).reduce((sum, count) => sum + count)

@@ -94,7 +94,12 @@ export const poll = <Item, Result, E, R>(
     const handle = codecs.handle.read(entry.handle!)
     // A job that is resumed after its deadline still gets its one poll, even if that must wait out a short pause.
     const until = Math.max(deadline, now() + Math.min(settings.deadline, 60_000))
-    const terms = termsOf(run, "poll", work, { repeatable: true, newUntil: entry.submittedAt! + appearsWithin, until })
+    const terms = termsOf(run, "poll", work, {
+      repeatable: true,
+      newUntil: entry.submittedAt! + appearsWithin,
+      until,
+      deadline,
+    })
     const status = yield* overdue(
       work,
       deadline,

@@ -160,7 +160,16 @@ export type Poll = typeof Poll.Type
 
 const Download = Schema.Struct({
   ...Request.fields,
+  url: field(Text, `${url} Default: where the conventions say that the result is.`),
+  base64: field(
+    Expr,
+    "Expression, in place of `url`: content from the latest reply, which is decoded and saved under `to`.",
+  ),
   to: field(Text, "The file's name, under `files/`. Without it the reply is read, and becomes the latest."),
+  unpack: field(
+    Flag,
+    "With `to`: gzip is saved unpacked, and a zip's members go into the folder `to`. Default: false.",
+  ),
   each: field(Expr, "Expression: one download for each value, which is in scope as `each`, with its `index` from 0."),
   next: field(Expr, `${next} Pages are joined.`),
   cursor,

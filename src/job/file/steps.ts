@@ -8,6 +8,7 @@ import * as Request from "../request/Request.js"
 import { below, type Compiler, type Site } from "./Compiler.js"
 import type { Path } from "./Document.js"
 import type * as JobFile from "./JobFile.js"
+import { checkDownload, checkFileName } from "./download.js"
 import { checkFind, type Find } from "./find.js"
 import { millis } from "./options.js"
 import { compileShared, isCommand, type Shared } from "./shared.js"
@@ -41,9 +42,10 @@ export interface Poll extends Rules<"again" | "done" | "failed" | "pending" | "e
   readonly first: Template.Template | undefined
 }
 
-export interface Download extends Paged, Rejection, Rules<"each"> {
+export interface Download extends Paged, Rejection, Rules<"each" | "base64"> {
   readonly to: Template.Template | undefined
   readonly dropHeader: boolean
+  readonly unpack: boolean
 }
 
 export interface Steps extends Rules<"key" | "result" | "follow"> {
@@ -69,17 +71,6 @@ const listed = <A>(section: string, written: A | ReadonlyArray<A> | undefined): 
 /** Polls that the conventions ask for take along the submit's headers, except those that are about its body or its effect. */
 const carried = ({ headers }: Request.Request): Request.Headers =>
   headers.filter((header) => isCarried(header[0]) && !Request.holesOf([header]).some((hole) => hole.readsReply))
-
-const checkFileName = (compiler: Compiler, path: Path, to: Template.Template): Template.Template => {
-  const outline = to.map((part) => (typeof part === "string" ? part : "x")).join("")
-  if (outline.split(/[/\\]/).some((segment) => segment === "" || segment === ".."))
-    throw compiler.error(
-      path,
-      "to must name a file inside the files folder",
-      "Write a relative name such as {{ key }}.csv. --out chooses the folder.",
-    )
-  return to
-}
 
 export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   const sharedNames = Object.keys(file.shared ?? {})
@@ -177,12 +168,7 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   const cancel = file.cancel && request(at("cancel"), file.cancel)
 
   const downloads = listed("download", file.download).map(([path, written]): Download => {
-    if (written.dropHeader && (written.next ?? written.cursor) === undefined)
-      throw compiler.error(
-        [...path, "dropHeader"],
-        "dropHeader is for pages, and there is no next",
-        "Add next, or remove dropHeader.",
-      )
+    checkDownload(compiler, path, written, poll?.request.url.length === 0)
     const each = compiler.expression(written.each, at(...path, "each"))
     const own = each ? ["each", "index"] : []
     const site = { path, names: [...names, ...own], strict: true }
@@ -195,12 +181,15 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
             compiler.template(written.to.replace(/^\.\//, ""), below(site, "to")),
           )
     const paged = { ...site, names: [...site.names, ...paging(path, written)] }
+    const base64 = compiler.expression(written.base64, below(site, "base64"))
     const request = step(paged, written)
     return {
       request,
       to,
       each,
+      base64,
       dropHeader: written.dropHeader ?? false,
+      unpack: written.unpack ?? false,
       ...rules(Request.afterReply(paged, request), written, "next", "cursor"),
       ...rules(Request.afterReply(paged, { capture: [] }), written, "failed", "error"),
     }

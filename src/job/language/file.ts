@@ -13,7 +13,9 @@ export class Upload {
   ) {}
 
   toJSON(): never {
-    throw unworkable("$file can only be a whole body or a whole multipart part")
+    throw unworkable(
+      "$file can only be a whole body or a whole multipart part. Elsewhere, put $base64( ) or $text( ) round it",
+    )
   }
 }
 

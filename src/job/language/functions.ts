@@ -1,8 +1,10 @@
 /** The functions that Bide adds to JSONata. */
+import * as Contents from "./contents.js"
 import { css } from "./css.js"
 import { file } from "./file.js"
 import { instant } from "./instant.js"
 import * as Link from "./Link.js"
+import { parsers } from "./parsers.js"
 import type { Scope } from "./Scope.js"
 import { signatures } from "./signatures.js"
 
@@ -31,6 +33,9 @@ export const functionsFor = ({
   link: (relation) => Link.find(view?.reply.headers.link ?? "", String(relation)),
   css: (selector, attribute) => (view && selector !== undefined ? css(view, String(selector), attribute) : undefined),
   file: (path, type) => (path === undefined ? undefined : file(folders, String(path), type)),
+  base64: Contents.base64,
+  text: Contents.text,
+  ...parsers,
   raw: (value) => (value === undefined ? undefined : new Raw(value)),
   ...signatures,
   ...(now !== undefined && instant(now)),

@@ -15,6 +15,7 @@ import {
 } from "../../../services/Poller.js"
 import { View } from "../../http/View.js"
 import { faultOf, StepFailed } from "../../engine/Operation.js"
+import { isEventStream } from "../../text/events.js"
 import type { Shared } from "../file/shared.js"
 import type { Rejection } from "../file/steps.js"
 import type { Job } from "../Job.js"
@@ -40,12 +41,18 @@ export interface Sending {
   readonly local?: Readonly<Record<string, unknown>> | undefined
   /** Sees each reply before its status is judged. */
   readonly inspect?: ((view: View) => Effect.Effect<Verdict, StepFailed>) | undefined
+  /** Hears a stream of events as it arrives. The reply's `body` is then the JSON of the latest. */
+  readonly enough?: RequestOptions["enough"]
   /** The rules by which a reply is a rejection, whatever its status. */
   readonly rejection?: Rejection | undefined
   /** Whether a reply is a web page that stands in the place of the answer. */
   readonly isPage?: ((view: View) => boolean) | undefined
+  /** Why a reply is surely not the answer, if it is not. `asked` is where the request went first. */
+  readonly objection?: ((view: View, asked: URL) => string | undefined) | undefined
+  /** The `Accept` of a request that has none of its own. */
+  readonly accept?: string | undefined
   /** Streams the reply to a file. */
-  readonly save?: { readonly path: string; readonly scratch: string } | undefined
+  readonly save?: { readonly path: string; readonly scratch: string; readonly unpack: boolean } | undefined
   /** Hears where it is going. */
   readonly onBuilt?: ((url: URL) => void) | undefined
 }
@@ -60,6 +67,7 @@ export interface SharedValues {
 }
 
 const page: Ruling = { is: "page" }
+const rejected: Ruling = { is: "rejected" }
 
 export class Client {
   readonly secrets: Secrets
@@ -127,15 +135,17 @@ export class Client {
 
   send(request: Request, visit: Visit, sending: Sending = {}): Effect.Effect<View, Failure> {
     const { job, poller, shared } = this
-    const { inspect, isPage, local, rejection, save } = sending
+    const { accept, enough, inspect, isPage, local, objection, rejection, save } = sending
     const carriesShared = job.shared.some(
       ({ name, source }) => source !== request && request.holes.some((hole) => hole.names.includes(name)),
     )
     let built: Built
     let last: View | undefined
     let ruling: Ruling | undefined
+    let objected: string | undefined
     let unrefreshed: Failure | undefined
-    const viewOf = (reply: Reply): View => (last?.reply === reply ? last : (last = new View(reply)))
+    const viewOf = (reply: Reply): View =>
+      last?.reply === reply ? last : (last = enough && isEventStream(reply) ? View.ofEvents(reply) : new View(reply))
 
     const fill = Effect.suspend(() => {
       visit.shared = shared.current()
@@ -157,22 +167,24 @@ export class Client {
         : undefined
     const rule = (reply: Reply): Effect.Effect<Ruling | undefined> => {
       const view = viewOf(reply)
-      if (job.replies === undefined && rejection?.failed === undefined)
-        return Effect.succeed(isPage?.(view) ? page : undefined)
+      objected = objection?.(view, built.url)
+      const own = objected !== undefined ? rejected : isPage?.(view) ? page : undefined
+      if (job.replies === undefined && rejection?.failed === undefined) return Effect.succeed(own)
       return Effect.map(
         Rules.ruling(job.replies, rejection, visit.scope(view, local)),
-        (ruled) => (ruling = ruled.is === undefined && isPage?.(view) ? { ...ruled, ...page } : ruled),
+        (ruled) => (ruling = ruled.is === undefined ? { ...ruled, ...own } : ruled),
       )
     }
 
     const options: RequestOptions<StepFailed> = {
       rule,
+      enough,
       inspect: inspect && ((reply) => inspect(viewOf(reply))),
       repeatable: request.step === "submit" ? job.submit.repeatable : true,
       latest: carriesShared || isSigned ? latest : undefined,
       refresh: carriesShared ? refresh : undefined,
       explain: (error) => this.explain(request, visit, error).message,
-      headersFor: (origin) => built.headersFor(origin),
+      headersFor: (origin) => (accept ? { accept, ...built.headersFor(origin) } : built.headersFor(origin)),
       bodyMayGoTo: (origin) => visit.trusts(origin),
       cookies: visit.cookies,
       observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built, event)) : undefined,
@@ -184,15 +196,16 @@ export class Client {
       yield* fill
       sending.onBuilt?.(built.url)
       const sent = save
-        ? poller.download(built.request, save.path, { ...options, scratch: save.scratch })
+        ? poller.download(built.request, save.path, { ...options, scratch: save.scratch, unpack: save.unpack })
         : poller.request(built.request, options)
       const reply = yield* carriesShared ? shared.during(sent) : sent
-      return ruling?.wait === undefined ? viewOf(reply) : new View({ ...reply, retryAfter: ruling.wait })
+      return ruling?.wait === undefined ? viewOf(reply) : viewOf({ ...reply, retryAfter: ruling.wait })
     }).pipe(
       Effect.catchAll((error): Effect.Effect<never, Failure> => {
         if (error instanceof Unworkable) return this.refuse(request.step, error.message)
         if (!(error instanceof RequestFailed)) return Effect.fail(error)
         if (unrefreshed && !error.unsure) return Effect.fail(unrefreshed)
+        if (objected !== undefined && error.reply) return this.refuse(request.step, objected)
         if (ruling?.is !== "rejected" || error.reply === undefined) return this.explain(request, visit, error)
         const { step } = request
         const { status } = error.reply

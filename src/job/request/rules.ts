@@ -83,12 +83,3 @@ export const pageFor = (
   const readers = expressions.filter((one): one is Expression.Expression => one?.readsReply === true)
   return readers.length > 0 && readers.every(readsOnlyBody) ? isNotJson : undefined
 }
-
-const neverHtml =
-  /\.(jsonl?|ndjson|[ct]sv|parquet|xlsx|docx|pdf|zip|t?gz|png|jpe?g|webp|gif|tiff?|mp[34]|wav|mov|webm)$/i
-
-/** A web page is no answer where the file's name promises another format. */
-export const pageForFile = (name: string): ((view: View) => boolean) | undefined =>
-  neverHtml.test(name)
-    ? ({ reply }) => reply.status === 200 && /^\s*<(!doctype html|html)/i.test(reply.text)
-    : undefined

@@ -18,7 +18,8 @@ export type Started = Operation.Pending<Handle>
 export interface Beginnings {
   /** A job that has nothing to wait for. */
   readonly final: (visit: Visit, view: View, at: Conventions.Whereabouts) => Started
-  readonly waiting: (visit: Visit, view: View) => Effect.Effect<Started, Unworkable>
+  /** `pause` takes the place of the usual one before the first poll. */
+  readonly waiting: (visit: Visit, view: View, pause?: number) => Effect.Effect<Started, Unworkable>
   /** Takes over a job that is there already. `view` stands in for the submit's reply. Where `poll` has no URL, `url` is its address. */
   readonly adopt: (visit: Visit, view: View, found: Captures) => Effect.Effect<Started, Unworkable>
 }
@@ -41,13 +42,14 @@ export const beginnings = ({ downloads, functions, poll, submit: { request } }: 
     return Operation.pending({ handle: visit.save({ at, reply: { ...reply, url, headers } }), after: 0 })
   }
 
-  const waiting = (visit: Visit, view: View): Effect.Effect<Started, Unworkable> =>
+  const waiting = (visit: Visit, view: View, pause?: number): Effect.Effect<Started, Unworkable> =>
     Effect.gen(function* () {
       yield* memory.hold(visit, view)
       // The job is running, and an estimate that cannot be read is no reason to lose it.
       const after =
-        poll?.first &&
-        (yield* Effect.orElseSucceed(durationOf("poll.first", poll.first, visit.scope()), () => undefined))
+        pause ??
+        (poll?.first &&
+          (yield* Effect.orElseSucceed(durationOf("poll.first", poll.first, visit.scope()), () => undefined)))
       return Operation.pending({ handle: visit.save(), after, notBefore: view.reply.retryAfter })
     })
 

@@ -3,16 +3,21 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import type { Folder } from "../../../services/Folder.js"
+import type { Address } from "../../http/Conventions.js"
 import { View } from "../../http/View.js"
 import type { Download } from "../file/steps.js"
 import type { Job } from "../Job.js"
+import { marked } from "../../text/portable.js"
 import * as Expression from "../language/Expression.js"
 import * as Template from "../language/Template.js"
 import { attempt, type Unworkable } from "../language/Unworkable.js"
 import type { Client, Failure } from "../request/Client.js"
-import { pageFor, pageForFile } from "../request/rules.js"
+import { pageFor } from "../request/rules.js"
 import type { Visit } from "../request/Visit.js"
+import { saveBase64 } from "./base64.js"
+import type { Doubts } from "./Doubts.js"
 import * as FileName from "./fileName.js"
+import { pageForFile, signInFor } from "./impostors.js"
 import * as Pages from "./pages.js"
 import { allCaptures, type Captures, type Memory } from "./remember.js"
 
@@ -32,6 +37,7 @@ export class Progress {
 
 export interface Downloader {
   readonly client: Client
+  readonly doubts: Doubts
   readonly memory: Memory
   readonly folder: Context.Tag.Service<Folder>
 }
@@ -43,7 +49,7 @@ interface Part {
 
 const claim = (folder: Downloader["folder"], name: string, owner: string): Effect.Effect<string, Failure> =>
   Effect.flatMap(folder.claim(name, owner), (mine) =>
-    mine ? Effect.succeed(name) : claim(folder, FileName.marked(name, owner), owner),
+    mine ? Effect.succeed(name) : claim(folder, marked(name, owner), owner),
   )
 
 /** One part for each value of `each`, with the file that is its own. `taken` counts the names that the item has asked for. */
@@ -78,6 +84,8 @@ const partsOf = (
 interface Round extends Downloader {
   readonly download: Download
   readonly visit: Visit
+  /** Where the conventions say that the result is. */
+  readonly address: Address | undefined
   readonly progress: Progress
   readonly count: ReturnType<typeof Pages.allowance>
   /** Whether a file that is whole is noted, and skipped next time. */
@@ -107,17 +115,36 @@ const readersOf = (
 /** Gives the reply, if it was read. */
 const fetchPart = (round: Round, { local, name }: Part): Effect.Effect<View | undefined, Failure> =>
   Effect.gen(function* () {
-    const { client, download, folder, memory, progress, visit } = round
+    const { address, client, doubts, download, folder, memory, progress, visit } = round
     const { request } = download
+    if (download.base64) return yield* Effect.as(saveBase64(round, local, name!), undefined)
+    const given = request.url.length === 0 ? address : undefined
+    if (request.url.length === 0 && given === undefined)
+      return yield* client.puzzled(
+        "download",
+        visit.view!,
+        "the download has no url, and no convention names one result to fetch",
+      )
     let link = ""
     const isPage = name === undefined ? pageFor(readersOf(client.job, download)) : pageForFile(name)
-    const sending = { local, isPage, rejection: download, onBuilt: (url: URL) => void (link = url.href) }
+    const sending = {
+      local,
+      isPage,
+      link: given?.url,
+      accept: given?.accept,
+      objection: signInFor(visit, name),
+      rejection: download,
+      onBuilt: (url: URL) => void (link = url.href),
+    }
     const fetch = { client, download, visit, sending }
     const view = yield* Effect.tapError(
       name === undefined ? Pages.read(fetch, round.count) : Pages.save(fetch, folder, name),
       (error) => Effect.sync(() => noteFailure(round, link, error)),
     )
-    if (name !== undefined) progress.saved.add(name)
+    if (name !== undefined) {
+      progress.saved.add(name)
+      yield* doubts.ofFile(name, view)
+    }
     const found = yield* client.reading("download", view, allCaptures(request, visit, view, local))
     memory.keep(visit, view, found)
     return name === undefined ? view : undefined
@@ -156,28 +183,32 @@ const gathered = (views: ReadonlyArray<View>, before: View): View =>
 
 /** Gives the names of the item's files. A reply that is not saved becomes the visit's latest. */
 export const downloadAll = (
-  { client, folder, memory }: Downloader,
+  downloader: Downloader,
   visit: Visit,
+  address: Address | undefined,
   progress: Progress,
 ): Effect.Effect<ReadonlyArray<string>, Failure> =>
   Effect.gen(function* () {
+    const { client, folder } = downloader
     const { downloads } = client.job
     const taken = new Map<string, number>()
-    const files: Array<string> = []
+    const files = new Set<string>()
     progress.renewable = false
 
     for (const download of downloads) {
-      const parts = yield* partsOf({ client, folder, memory }, download, visit, taken)
+      const parts = yield* partsOf(downloader, download, visit, taken)
       // With one file there is nothing to skip, and a capture has to see its reply again.
       const resumable = (downloads.length > 1 || parts.length > 1) && download.request.capture.length === 0
       const count = Pages.allowance(client)
-      const round = { client, folder, memory, download, visit, progress, count, resumable, halt: undefined }
+      const round = { ...downloader, download, visit, address, progress, count, resumable, halt: undefined }
       const views = yield* fetchParts(round, parts)
-      if (download.to !== undefined) for (const { name } of parts) files.push(name!)
+      if (download.to !== undefined)
+        for (const { name } of parts)
+          for (const file of download.unpack ? yield* folder.list(name!) : [name!]) files.add(file)
       else {
         const latest = attempt(() => (download.each ? gathered(views as ReadonlyArray<View>, visit.view!) : views[0]))
         visit.view = yield* client.reading("download", visit.view!, latest)
       }
     }
-    return files
+    return [...files]
   })

@@ -2,17 +2,19 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { Script } from "../../../services/Sandbox.js"
-import { failureOfResource } from "../../http/Conventions.js"
-import { field } from "../../http/View.js"
+import * as Conventions from "../../http/Conventions.js"
+import { flawOf } from "../../http/flaws.js"
 import { StepFailed } from "../../engine/Operation.js"
 import * as Json from "../../text/Json.js"
 import { isWritten } from "../file/origins.js"
 import * as Expression from "../language/Expression.js"
 import { attempt, unworkable } from "../language/Unworkable.js"
 import type { Failure } from "../request/Client.js"
-import { holesOf } from "../request/Request.js"
+import { pageFor } from "../request/rules.js"
 import type { Item, Visit } from "../request/Visit.js"
+import { plainRequest } from "./conventional.js"
 import { downloadAll, type Downloader, Progress } from "./download.js"
+import { signInFor } from "./impostors.js"
 import { atSubmitted, type Finished, type Status } from "./poll.js"
 
 /** JSON leaves out a symbol, so the items that follow are not saved a second time with the result. */
@@ -42,30 +44,26 @@ export interface Finisher extends Downloader {
 }
 
 export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effect<Output, Failure>) => {
-  const { client, poll, transform } = finisher
+  const { client, doubts, poll, transform } = finisher
   const { job } = client
-  const polling = job.poll?.request ?? job.submit.request
   const linked = job.downloads.every(({ request }) => !isWritten(request.url[0] ?? ""))
-  const get = {
-    ...polling,
-    step: "download",
-    method: "GET" as const,
-    query: [],
-    body: undefined,
-    holes: holesOf([...polling.headers, ...polling.inherited]),
-  }
+  const get = plainRequest(job, "download")
+  const readsJson = pageFor([job.result]) !== undefined
+  /** A download without a URL is itself the final fetch. */
+  const savesResult = job.downloads.some(({ base64, request }) => request.url.length === 0 && base64 === undefined)
 
   const fetchResource = ({ at, visit }: Finished): Effect.Effect<void, Failure> =>
     Effect.gen(function* () {
-      if (at === "reply" || at === "inline") return
-      const view = yield* at === "submitted"
-        ? client.send(atSubmitted(job, get), visit)
-        : client.send(get, visit, { link: at.url })
+      const address = Conventions.addressOf(at)
+      const isLeft = savesResult || (address?.isData && job.downloads.length > 0)
+      if (at !== "submitted" && (address === undefined || isLeft)) return
+      const sending = { link: address?.url, accept: address?.accept, objection: signInFor(visit) }
+      const view = yield* client.send(address ? get : atSubmitted(job, get), visit, sending)
       visit.view = view
       const reason = yield* client.reading(
         "download",
         view,
-        attempt(() => failureOfResource(view)),
+        attempt(() => Conventions.failureOfResource(view)),
       )
       if (reason !== undefined) yield* client.refuse("download", client.secrets.excerpt(reason, 1000))
     })
@@ -76,8 +74,10 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
     renewals: number,
   ): Effect.Effect<ReadonlyArray<string>, Failure> => {
     const before = progress.saved.size
-    const { polled, visit } = finished
-    return Effect.flatMap(fetchResource(finished), () => downloadAll(finisher, visit, progress)).pipe(
+    const { at, polled, visit } = finished
+    return Effect.flatMap(fetchResource(finished), () =>
+      downloadAll(finisher, visit, Conventions.addressOf(at), progress),
+    ).pipe(
       Effect.catchAll((error) =>
         Effect.gen(function* () {
           const fruitless = progress.saved.size > before ? 0 : renewals + 1
@@ -99,13 +99,16 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
 
   const resultOf = ({ at, visit }: Finished): Effect.Effect<unknown, Failure> => {
     const view = visit.view!
-    if (job.result) return client.reading("result", view, Expression.evaluate(job.result, visit.scope()))
-    if (job.downloads.at(-1)?.to !== undefined) return Effect.void
-    const content = attempt(() => {
-      if (view.isBrokenJson) throw unworkable("the result should be JSON and is not")
-      return at === "inline" && job.downloads.length === 0 ? field(view.body, "result") : view.content
-    })
-    return client.reading("result", view, content)
+    const { downloads, result } = job
+    if (result === undefined && downloads.at(-1)?.to !== undefined) return Effect.void
+    return Effect.gen(function* () {
+      const flaw = result === undefined || readsJson ? yield* attempt(() => flawOf(view)) : undefined
+      if (flaw) return yield* unworkable(`the result ${flaw}${view.isBrokenJson ? "" : " with download.to"}`)
+      if (result === undefined) return Conventions.resultOf(downloads.length === 0 ? at : "reply", view)
+      return yield* Effect.tap(Expression.evaluate(result, visit.scope()), (value) =>
+        doubts.ofResult(visit, view, value),
+      )
+    }).pipe((read) => client.reading("result", view, read))
   }
 
   const transformed = (result: unknown, { context }: Visit): Effect.Effect<unknown, Failure> =>
@@ -121,13 +124,22 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
 
   return (finished) =>
     Effect.gen(function* () {
-      const { visit } = finished
+      const { at, visit } = finished
+      const last = visit.view!
       const names = yield* job.downloads.length === 0
         ? Effect.as(fetchResource(finished), [])
         : fetchFiles(finished, new Progress(), 0)
       const files = names.length === 0 ? undefined : names.map((name) => `files/${name}`)
       const raw = yield* resultOf(finished)
       const result = transform ? yield* transformed(raw, visit) : raw
+      // A reply past the limits of JSON shows no signs.
+      if (at === "reply")
+        yield* Effect.flatten(
+          Effect.orElseSucceed(
+            attempt(() => doubts.ofFinal(visit, last)),
+            () => Effect.void,
+          ),
+        )
       if (job.follow === undefined) return { result, files }
       const scope = visit.scope(visit.view, { result })
       const followers = yield* client.reading("follow", visit.view!, Expression.evaluate(job.follow, scope))

@@ -64,28 +64,38 @@ const readsText = ({ names, variables }: Expression.Expression): boolean =>
 /** Gives the last reply, with its text only if `next` or a capture reads that. */
 export const save = (fetch: Fetch, folder: Context.Tag.Service<Folder>, name: string): Effect.Effect<View, Failure> => {
   const { client, download, sending, visit } = fetch
-  const { dropHeader, request } = download
+  const { dropHeader, request, unpack } = download
   const next = download.next ?? download.cursor
   const { scratch } = folder
   const needsText = [next, ...request.capture.map(([, value]) => value)].some((one) => one && readsText(one))
   if (next === undefined && !needsText)
-    return client.send(request, visit, { ...sending, save: { path: folder.pathOf(name), scratch } })
+    return client.send(request, visit, { ...sending, save: { path: folder.pathOf(name), scratch, unpack } })
 
   return Effect.gen(function* () {
     const pages = yield* folder.pages(name)
-    const last = yield* eachPage(client, download, visit, { ...sending, save: { path: pages.page, scratch } }, (page) =>
-      Effect.gen(function* () {
-        // Bytes are joined exactly, unless that would run two records together.
-        const lines =
-          dropHeader ||
-          /csv|tab-separated|json/.test(page.reply.headers["content-type"] ?? "") ||
-          /\.([ct]sv|jsonl|ndjson)$/i.test(name)
-        yield* pages.append({ lines, dropHeader })
-        const text = needsText ? yield* pages.read(largestRead) : ""
-        return text === undefined
-          ? yield* client.refuse("download", "a page that is read is larger than the limit of 32 MB")
-          : withText(page, text)
-      }),
+    const last = yield* eachPage(
+      client,
+      download,
+      visit,
+      { ...sending, save: { path: pages.page, scratch, unpack } },
+      (page) =>
+        Effect.gen(function* () {
+          if (unpack && (yield* pages.isFolder))
+            return yield* client.refuse(
+              "download",
+              "a zip archive cannot be joined with pages or read. Remove unpack, or else next, cursor and captures of its text",
+            )
+          // Bytes are joined exactly, unless that would run two records together.
+          const lines =
+            dropHeader ||
+            /csv|tab-separated|json/.test(page.reply.headers["content-type"] ?? "") ||
+            /\.([ct]sv|jsonl|ndjson)$/i.test(name)
+          yield* pages.append({ lines, dropHeader })
+          const text = needsText ? yield* pages.read(largestRead) : ""
+          return text === undefined
+            ? yield* client.refuse("download", "a page that is read is larger than the limit of 32 MB")
+            : withText(page, text)
+        }),
     )
     yield* pages.publish
     return last

@@ -1,8 +1,10 @@
 /** `poll`: the job file's rules first, and the conventions where it has no `done`. */
 import * as Effect from "effect/Effect"
 import * as Conventions from "../../http/Conventions.js"
-import type { View } from "../../http/View.js"
+import { isWebPage } from "../../http/signIn.js"
+import { View } from "../../http/View.js"
 import * as Operation from "../../engine/Operation.js"
+import { isEventStream } from "../../text/events.js"
 import type { Poll } from "../file/steps.js"
 import type { Job } from "../Job.js"
 import * as Template from "../language/Template.js"
@@ -11,6 +13,7 @@ import type { Client, Failure, Sending } from "../request/Client.js"
 import { holesOf, type Request } from "../request/Request.js"
 import { firstMatch, isNotJson, leniently, pageFor } from "../request/rules.js"
 import type { Handle, Visit } from "../request/Visit.js"
+import { give } from "./conventional.js"
 import { type Captures, captures, complete, type Memory } from "./remember.js"
 
 export interface Finished {
@@ -22,6 +25,9 @@ export interface Finished {
 }
 
 export type Status = Operation.Status<Finished, Handle>
+
+/** Past this many characters, rules that read all of a stream skip an event whose successor is here already. */
+const longStream = 16 * 1024
 
 /** `request`, sent to the submit's own URL. */
 export const atSubmitted = ({ submit }: Job, request: Request): Request => {
@@ -46,12 +52,15 @@ export const poll = (
 
   const sources = rules.flatMap(([, rule]) => (rule ? `\`${rule.source}\`` : [])).join(", ")
 
+  const readsText = [...rules, ...request.capture].some(([, one]) => one?.names.includes("text"))
+  const oddity = (view: View): string => (view.isBrokenJson ? "is not valid JSON" : `matches no rule (${sources})`)
+
   // A page in the place of JSON, as from a proxy's login, would otherwise be pending until the deadline.
   const byRules = pageFor(rules.map(([, rule]) => rule))
   const isPage = ({ trail }: Visit, view: View): boolean =>
     section.done !== undefined || trail === undefined
-      ? byRules?.(view) === true
-      : trail.by !== "location" && isNotJson(view)
+      ? !isEventStream(view.reply) && byRules?.(view) === true
+      : trail.by !== "location" && (trail.by === "uws" ? isWebPage(view.reply) : isNotJson(view))
 
   /** What a reply says of the job. It throws if the reply cannot be read. */
   const read = (
@@ -63,10 +72,19 @@ export const poll = (
     if (rule === "done") return { _tag: "Done", at: "reply" }
     if (rule !== "pending" && section.done === undefined && trail !== undefined)
       return Conventions.afterPoll(trail, view)
-    return { _tag: "Waiting", unexpected: rule === undefined && (section.pending !== undefined || isPage(visit, view)) }
+    // A stream may break before it has said anything.
+    const isStrict = section.pending !== undefined && !isEventStream(view.reply)
+    return { _tag: "Waiting", unexpected: rule === undefined && (isStrict || isPage(visit, view)) }
   }
 
-  const conclude = (visit: Visit, view: View, rule: Rule): Effect.Effect<Status, Unworkable> =>
+  /** Gives the server's words if it refuses. The job may have started by itself meanwhile, so that is no failure yet. */
+  const start = (visit: Visit, order: Conventions.Order): Effect.Effect<string | undefined, Failure> =>
+    give(client, "poll", visit, order).pipe(
+      Effect.map(() => void (visit.trail = { ...visit.trail!, started: true })),
+      Effect.catchTag("StepFailed", ({ message }) => Effect.succeed(`the job could not be started: ${message}`)),
+    )
+
+  const conclude = (visit: Visit, view: View, rule: Rule): Effect.Effect<Status, Unworkable | Failure> =>
     Effect.gen(function* () {
       const words = (otherwise: string): Effect.Effect<string> => client.words(section.error, visit.scope(), otherwise)
       if (rule === "again") return Operation.again(yield* words("the job ended without doing the work"))
@@ -88,11 +106,12 @@ export const poll = (
           const unexpected = reading._tag === "Waiting" && reading.unexpected
           visit.trail = reading._tag === "Pending" ? reading.trail : visit.trail && Conventions.moved(visit.trail, view)
           yield* memory.hold(visit, view)
+          const refusal = reading._tag === "Pending" && reading.start ? yield* start(visit, reading.start) : undefined
           return Operation.pending({
             handle: visit.save(),
             notBefore: view.reply.retryAfter,
-            unexpected,
-            describe: () => client.quote(view) + (unexpected ? ` matches no rule (${sources})` : ""),
+            unexpected: unexpected || refusal !== undefined,
+            describe: () => refusal ?? client.quote(view) + (unexpected ? ` ${oddity(view)}` : ""),
           })
         }
       }
@@ -103,11 +122,25 @@ export const poll = (
       const { trail } = visit
       let found: Captures = {}
       let rule: Rule
-      const inspect: Sending["inspect"] = (view) =>
+      /** What a stream's earlier events have given. */
+      let earlier: Captures = {}
+      const match = (view: View): Effect.Effect<Rule, Unworkable> =>
         Effect.gen(function* () {
-          found = yield* captures(request, visit, view)
+          found = { ...earlier, ...(yield* captures(request, visit, view)) }
           return yield* firstMatch(rules, visit.scope(view, found))
-        }).pipe(
+        })
+      const enough: Sending["enough"] = (event, soFar, hasMore) =>
+        hasMore && readsText && soFar.text.length > longStream
+          ? Effect.succeed(false)
+          : Effect.match(match(View.ofEvents(soFar, event)), {
+              onFailure: () => false,
+              onSuccess: (matched) => {
+                earlier = found
+                return matched !== undefined && matched !== "pending"
+              },
+            })
+      const inspect: Sending["inspect"] = (view) =>
+        match(view).pipe(
           (matching) => client.reading("poll", view, leniently(view, matching)),
           Effect.map((matched) => {
             rule = matched
@@ -117,12 +150,16 @@ export const poll = (
       const conventional = request.url.length === 0
       const view = yield* client.send(conventional && trail?.url === undefined ? resource : request, visit, {
         inspect,
+        enough: section.done && enough,
         isPage: (view) => isPage(visit, view),
         link: conventional ? trail?.url : undefined,
+        accept: Conventions.acceptOf(trail),
       })
       memory.keep(visit, view, found)
       visit.view = view
-      const status = yield* client.reading("poll", view, conclude(visit, view, rule))
+      const status = yield* Effect.catchTag(conclude(visit, view, rule), "Unworkable", ({ message }) =>
+        client.puzzled("poll", view, message),
+      )
       yield* client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`))
       return status
     })

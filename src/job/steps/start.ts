@@ -49,7 +49,8 @@ export const starter = (client: Client, memory: Memory): Start => {
       switch (reading._tag) {
         case "Pending":
           visit.trail = reading.trail
-          return yield* waiting(visit, view)
+          // A job that waits for an order gets it from its first poll, when its address has been saved.
+          return yield* waiting(visit, view, reading.start && 0)
         case "Done":
           return final(visit, view, reading.at)
         case "Failed":
