@@ -157,8 +157,9 @@ export const operation = <
         const { trail } = handle
         const connection = yield* connect(context, handle.cookies)
         const { cookies, send } = connection
-        const view = yield* send(get(trail.url), ({ status }) =>
-          Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
+        const view = yield* send(
+          get(trail.url),
+          ({ status }) => Effect.succeed(status === 404 && Conventions.endsWith404(trail) ? "accept" : undefined),
           Conventions.acceptOf(trail),
         )
         const { reply } = view
@@ -199,7 +200,9 @@ export const operation = <
         const connection = yield* connect(context, handle.cookies)
         if (cancel) return yield* connection.send((submit) => cancel(handle.trail.url ?? urlOf(submit), context))
         const order = Conventions.cancelOf(handle.trail)
-        return yield* order ? give(connection, order) : rejected("the operation has no cancel, and neither has the server's convention")
+        return yield* order
+          ? give(connection, order)
+          : rejected("the operation has no cancel, and neither has the server's convention")
       }),
   })
 }

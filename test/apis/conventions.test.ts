@@ -61,10 +61,16 @@ const ofResource = {
   },
   provisioned: { routes: { submit: [state("Succeeded")] }, gives: done(), takes: "submit" },
   provisionedBefore: {
-    routes: { submit: [state("Succeeded", 200, { "azure-asyncoperation": "status" })], status: [running, [200, { status: "Failed", error: "no disk" }]] },
+    routes: {
+      submit: [state("Succeeded", 200, { "azure-asyncoperation": "status" })],
+      status: [running, [200, { status: "Failed", error: "no disk" }]],
+    },
     gives: failed("failed: no disk", "poll"),
   },
-  ownFailure: { routes: { submit: [state("Creating", 201)], "GET submit": [state("CreateFailed")] }, gives: failed("the job failed") },
+  ownFailure: {
+    routes: { submit: [state("Creating", 201)], "GET submit": [state("CreateFailed")] },
+    gives: failed("the job failed"),
+  },
 }
 
 const methods = {
@@ -148,7 +154,10 @@ const methods = {
       routes: polled([200, '{"status": "Succeeded", "result": [NaN, -Infinity, "a \\" NaN"]}', json]),
       gives: done([null, "-Infinity", 'a " NaN']),
     },
-    binary: { routes: { submit: [[200, Buffer.of(137, 80, 0, 1), { "content-type": "image/png" }]] }, gives: failed("is not text") },
+    binary: {
+      routes: { submit: [[200, Buffer.of(137, 80, 0, 1), { "content-type": "image/png" }]] },
+      gives: failed("is not text"),
+    },
     resultIsSignIn: {
       routes: { ...byStatus({ location: "location" }), location: [[302, "", { location: "login" }]], login: [html] },
       gives: failed("a sign-in page"),
@@ -204,7 +213,9 @@ const viaCommand = (method, cases) => runCases(cases, { submit: { method, query:
 
 const viaLibrary = (method, cases) =>
   runOperation(cases, (url) =>
-    HttpClientRequest.make(method)(url, { urlParams: { v: 1 }, headers }).pipe(HttpClientRequest.bodyUnsafeJson(widget)),
+    HttpClientRequest.make(method)(url, { urlParams: { v: 1 }, headers }).pipe(
+      HttpClientRequest.bodyUnsafeJson(widget),
+    ),
   )
 
 describe.each([

@@ -42,7 +42,7 @@ const rowsOf = (text: string, delimiter: string): Array<ReadonlyArray<string>> =
   const sink = splitCsv("", { delimiter, quote: '"', padded: false, from: 1 })(({ cells, flaws }) => {
     for (const flaw of flaws?.values() ?? []) throw flaw()
     if ((values += cells.length) > mostValues) throw unworkable("it makes more than the limit of 5,000,000 values")
-    rows.push(cells)
+    rows.push(cells.map((cell) => cell ?? ""))
   })
   try {
     sink.write(text.replace(/\r\n/g, "\n"))
