@@ -50,11 +50,12 @@ describe("openai-batch", () => {
     expect(run.byKey()).toMatchObject({
       birds: { result: counts, files: ["files/birds.output.jsonl"] },
       mixed: { files: ["files/mixed.output.jsonl", "files/mixed.errors.jsonl"] },
-      errors: { files: ["files/errors.errors.jsonl"] },
+      errors: failed("no request of the batch succeeded"),
       invalid: failed("line 1 is bad; line 2 is bad"),
       partial: { state: "failed", error: { message: expect.stringMatching(/^the batch is expired, and only a part/) } },
       empty: failed("cancelled"),
     })
+    expect(run.read("out/files/errors.errors.jsonl")).toBe('{"from":"err"}\n')
     expect(run.read("out/files/partial.output.jsonl")).toBe('{"from":"out"}\n')
 
     await run.run(1, "--retry-failed")
@@ -73,6 +74,7 @@ it("anthropic-batches sends the file as JSON, fetches results with the key, read
   const api = await serve(({ headers, path, text }, reply) => {
     const [, , , , id, action] = path.split("/")
     if (headers["x-api-key"] !== "key-test" || headers["anthropic-version"] !== "2023-06-01") return reply(401)
+    if (id === undefined && next("overloaded", [true, false])) return reply(529)
     if (id === undefined)
       return headers["content-type"] === "application/json"
         ? reply(200, { id: JSON.parse(text).requests[0].custom_id })
@@ -96,6 +98,9 @@ it("anthropic-batches sends the file as JSON, fetches results with the key, read
   expect(run.byKey()).toMatchObject({ birds: { result: { succeeded: 2 } }, bad: failed("no request of the batch") })
   expect(run.read("out/files/birds.jsonl")).toBe('{"custom_id":"r1"}\n{"custom_id":"r2"}\n')
 
+  run.write("bad.json", file("r1"))
+  await run.run(0, "--retry-failed")
+
   run.add("endless,endless.json")
   await run.cancel(() => paths(api, /endless/).length > 0)
   expect(api.log.at(-1)).toMatchObject({ method: "POST", path: "/v1/messages/batches/endless/cancel", status: 200 })
@@ -109,7 +114,7 @@ it("replicate takes a value, a link or several, keeps the token from the other h
     kingfisher: succeeded(`${storage.url}/a/out.png?signature=1`),
     puffin: succeeded([`${storage.url}/b/out.png`, `${storage.url}/c/out.png`]),
     words: succeeded(["Hello", " there"]),
-    object: succeeded({ score: 0.5 }),
+    object: succeeded({ score: 0.5, mask: `${storage.url}/d/mask.png`, parts: [{ at: `${storage.url}/e/1.wav` }] }),
     late: succeeded(null),
     oom: { status: "failed", output: null, error: "out of memory" },
     stopped: { status: "aborted", output: null, error: null },
@@ -133,13 +138,13 @@ it("replicate takes a value, a link or several, keeps the token from the other h
     kingfisher: { files: ["files/kingfisher/0-out.png"] },
     puffin: { files: ["files/puffin/0-out.png", "files/puffin/1-out.png"] },
     words: { state: "done", result: ["Hello", " there"] },
-    object: { state: "done", result: { score: 0.5 } },
+    object: { state: "done", result: { score: 0.5 }, files: ["files/object/0-mask.png", "files/object/1-1.wav"] },
     late: failed("the output has been removed"),
     oom: failed("out of memory"),
     stopped: failed("aborted"),
   })
   expect(run.read("out/files/puffin/1-out.png")).toBe("bytes of /c/out.png")
-  expect(storage.log.map(({ headers }) => headers.authorization)).toEqual([undefined, undefined, undefined])
+  expect(storage.log.map(({ headers }) => headers.authorization)).toEqual(Array(5).fill(undefined))
 
   run.add("endless,endless")
   await run.cancel(() => paths(api, /endless/).length > 0)

@@ -54,6 +54,8 @@ it("uniprot takes a 303 for done and a 500 for failed, joins pages, and repeats 
       if (id === "HUGE") return reply(400, { messages: ["Too many ids"] })
       return reply(303, { jobStatus: "FINISHED" }, { location: `/idmapping/results/${id}` })
     }
+    if (request.query.get("format") === "json")
+      return reply(200, { results: [], ...(id === "P69905" && { failedIds: ["X1"] }) })
     if (request.query.getAll("format").join() !== "tsv") return reply(400)
     const page = Number(request.query.get("cursor"))
     const link = `<${api.url}${request.path}?format=tsv&fields=a,b&cursor=${page + 1}>; rel="next"`
@@ -64,8 +66,8 @@ it("uniprot takes a 303 for done and a 500 for failed, joins pages, and repeats 
   await run.run(1)
 
   expect(run.byKey()).toMatchObject({
-    globins: { state: "done" },
-    insulin: { state: "done" },
+    globins: { result: { failedIds: ["X1"] } },
+    insulin: { result: { failedIds: [] } },
     broken: { state: "failed", error: { message: "Mapping failed" } },
     huge: { state: "failed", error: { message: "Too many ids" } },
   })

@@ -70,7 +70,8 @@ it("fhir-bulk submits by GET, sends the token only to files that need it, and de
     if (method === "DELETE" || id === "Endless") return reply(202, "")
     const turn = next(id, [0, 1, 2])
     if (turn === 0) return reply(202, "", { "retry-after": "0" }) && id === "Patient" && session.expire()
-    if (turn === 1) return reply(503, outcome("transient", "try again"))
+    if (turn === 1)
+      return reply(500, outcome({ Patient: "throttled", Device: "lock-error" }[id] ?? "transient", "try again"))
     if (id === "Broken") return reply(500, outcome("exception", "the export crashed"))
     const file = (type) => ({ type, url: `${api.url}/${id === "Patient" ? "closed" : "open"}/${type}` })
     reply(200, {
@@ -78,6 +79,7 @@ it("fhir-bulk submits by GET, sends the token only to files that need it, and de
       requiresAccessToken: id === "Patient",
       output: { Patient: [file(id), file(id)], Observation: [file(id)] }[id] ?? [],
       error: id === "Observation" ? [file("OperationOutcome")] : [],
+      outcome: id === "Observation" ? [{ url: file("notes").url }] : undefined,
     })
   })
   const run = recipe("fhir-bulk", {
@@ -89,7 +91,13 @@ it("fhir-bulk submits by GET, sends the token only to files that need it, and de
 
   expect(run.byKey()).toMatchObject({
     people: { files: ["files/people/Patient-0.ndjson", "files/people/Patient-1.ndjson"] },
-    findings: { files: ["files/findings/Observation-0.ndjson", "files/findings/OperationOutcome-1.ndjson"] },
+    findings: {
+      files: [
+        "files/findings/Observation-0.ndjson",
+        "files/findings/OperationOutcome-1.ndjson",
+        "files/findings/outcome-2.ndjson",
+      ],
+    },
     none: { state: "done", result: { transactionTime: "2026-01-01T00:00:00Z" } },
     broken: { state: "failed", error: { message: "the export crashed" } },
   })
@@ -112,7 +120,10 @@ it("google-operations keeps the slashes of a name, tells a failed job from a fai
     const [, id] = /^\/v1\/projects\/p\/operations\/(\w+)(:cancel)?$/.exec(request.path) ?? []
     if (id === undefined) return reply(400)
     if (id === "endless") return reply(200, {})
-    const end = id === "bad" ? { error: { code: 3, message: "not a video" } } : { response: { labels: [id] } }
+    const error = { code: 3, message: "not a video" }
+    const end = { bad: { error }, inner: { response: { annotationResults: [{ error }] } } }[id] ?? {
+      response: { labels: [id] },
+    }
     reply(
       ...next(id, [
         [200, { metadata: {} }],
@@ -125,10 +136,14 @@ it("google-operations keeps the slashes of a name, tells a failed job from a fai
     env: variables("GOOGLE_PROJECT", "GOOGLE_CLIENT_ID", "GOOGLE_CLIENT_SECRET", "GOOGLE_REFRESH_TOKEN"),
     hosts: { "https://videointelligence.googleapis.com": api, "https://oauth2.googleapis.com": auth },
   })
-  run.add("bad,gs://b/bad.mp4")
+  run.add("bad,gs://b/bad.mp4", "inner,gs://b/inner.mp4")
   await run.run(1)
 
-  expect(run.byKey()).toMatchObject({ puffin: { result: { labels: ["puffin"] } }, bad: failed("not a video") })
+  expect(run.byKey()).toMatchObject({
+    puffin: { result: { labels: ["puffin"] } },
+    bad: failed("not a video"),
+    inner: failed("not a video"),
+  })
   expect(auth.log.map(formOf)).toMatchObject([{ grant_type: "refresh_token", refresh_token: "google_refresh_token" }])
 
   run.add("endless,gs://b/endless.mp4")

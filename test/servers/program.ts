@@ -14,6 +14,6 @@ export const startServer = async (space, program, args, ready, more = {}) => {
   const { child, output } = space.launch(program, args, { env: { ...env, ...more } })
   await until(() => {
     if (child.exitCode !== null) throw new Error(`${program} has exited: ${output.stderr}`)
-    return ready.test(output.stderr)
+    return ready.test(output.stdout + output.stderr)
   })
 }

@@ -6,6 +6,9 @@ headers:
   anthropic-version: "2023-06-01"
 key: item.id
 
+replies:
+  busy: status = 529 # overloaded
+
 submit:
   url: /messages/batches
   body: "{{ $file(item.file) }}"
@@ -14,6 +17,9 @@ submit:
 poll:
   url: /messages/batches/{{ batch }}
   done: body.processing_status = "ended"
+  # A batch itself never fails: only its counts tell. Without a success nothing is billed, and a retry submits anew.
+  failed: body.processing_status = "ended" and body.request_counts.succeeded = 0
+  error: '"no request of the batch succeeded: " & $string(body.request_counts) & ". The reasons are at " & body.results_url'
   pending: body.processing_status in ["in_progress", "canceling"]
   min: 10s
   deadline: 26h
@@ -22,11 +28,8 @@ download:
   url: "{{ body.results_url }}"
   to: "{{ key }}.jsonl"
 
-# A batch itself never fails: only its counts tell. The file says what became of each request.
-result: |-
-  body.request_counts.succeeded > 0
-    ? body.request_counts
-    : $error("no request of the batch succeeded, and its file in files/ says why")
+# The file says what became of each request.
+result: body.request_counts
 
 cancel: { method: POST, url: "/messages/batches/{{ batch }}/cancel" }
 

@@ -21,6 +21,9 @@ shared:
     ttl: 4m # tokens last five minutes
     stale: 30s
 
+replies:
+  busy: status >= 400 and "throttled" in body.issue.code
+
 # This GET starts a job, so like any submit it is never repeated on a guess.
 submit:
   url: /$export
@@ -36,17 +39,19 @@ poll:
   # An expired token, a refusal for now and a gateway's error page are not the export's failure.
   failed: |-
     status >= 400 and $not(status in [401, 429])
-      and body.resourceType = "OperationOutcome" and $not("transient" in body.issue.code)
+      and body.resourceType = "OperationOutcome"
+      and $not($exists(body.issue[code in ["transient", "lock-error", "no-store", "timeout", "incomplete"]]))
   error: body.issue.[diagnostics, details.text]
 
+# Later versions of the standard say outcome for error.
 download:
-  each: "[body.output, body.error]"
+  each: "[body.output, body.deleted, body.error, body.outcome]"
   url: "{{ each.url }}"
   headers:
     Accept: application/fhir+ndjson
     # An empty list leaves a header out.
     Authorization: '{{ body.requiresAccessToken ? "Bearer " & token : [] }}'
-  to: "{{ key }}/{{ each.type }}-{{ index }}.ndjson"
+  to: '{{ key }}/{{ each.type ?? "outcome" }}-{{ index }}.ndjson'
 
 result: '{ "transactionTime": body.transactionTime }'
 

@@ -29,9 +29,9 @@ submit:
 poll:
   url: /{{ $raw(name) }}
   done: body.done
-  # A refused poll has an error too, but no done.
-  failed: body.done and $exists(body.error)
-  error: body.error.message
+  # A refused poll has an error too, but no done. An operation that has succeeded may hold an error for its video.
+  failed: body.done and ($exists(body.error) or $exists(body.response.annotationResults.error))
+  error: "[body.error.message, body.response.annotationResults.error.message]"
 
 result: body.response
 

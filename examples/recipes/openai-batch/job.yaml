@@ -32,10 +32,12 @@ download:
   url: /files/{{ each.id }}/content
   to: "{{ key }}.{{ each.name }}.jsonl"
 
+# A batch is "completed" even if every request has failed. It then has no output file.
 result: |-
-  body.status = "completed"
-    ? body.request_counts
-    : $error("the batch is " & body.status & ", and only a part of its output is in files/")
+  body.status != "completed" ? $error("the batch is " & body.status & ", and only a part of its output is in files/")
+    : body.request_counts.completed = 0 or $not($boolean([body.output_file_id]))
+    ? $error("no request of the batch succeeded, and its file of errors in files/ says why")
+    : body.request_counts
 
 cancel: { method: POST, url: "/batches/{{ batch }}/cancel" }
 

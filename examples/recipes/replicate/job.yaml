@@ -20,9 +20,9 @@ poll:
   failed: body.status in ["failed", "canceled", "aborted"] or (body.status = "succeeded" and body.output = null)
   error: 'body.status = "succeeded" ? "the output has been removed" : body.error'
 
-# The output is a value, a link or a list of them. Links lead to another host, which is not given the token.
+# The output is a value or a link, or a list or object of them. Links lead to another host, which is not given the token.
 download:
-  each: body.output[$type($) = "string" and $contains($string($), /^https?:\/\/\S+$/)]
+  each: body.output.**[$type($) = "string" and $contains($string($), /^https?:\/\/\S+$/)]
   url: "{{ each }}"
   to: '{{ key }}/{{ index }}-{{ $split($substringBefore(each, "?"), "/")[-1] }}'
 

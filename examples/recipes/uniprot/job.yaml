@@ -1,4 +1,4 @@
-# UniProt ID mapping: each row is a list of identifiers, and gives one TSV file.
+# UniProt ID mapping: each row is a list of identifiers, and gives one TSV file and the ids that were not mapped.
 # Tested against a local stand-in. It has not been run against the live service.
 baseUrl: https://rest.uniprot.org
 key: item.id
@@ -18,11 +18,16 @@ poll:
   error: "[body.errors.message, body.messages]"
 
 download:
-  url: '{{ $header("Location") }}'
-  query: { format: tsv, size: 500 }
-  next: $link("next")
-  dropHeader: true # every page repeats the column names
-  to: "{{ key }}.tsv"
+  - url: '{{ $header("Location") }}'
+    query: { format: tsv, size: 500 }
+    next: $link("next")
+    dropHeader: true # every page repeats the column names
+    to: "{{ key }}.tsv"
+  # Only JSON names the ids without a match. Its first page has them all.
+  - url: '{{ $header("Location") }}'
+    query: { format: json, size: 1 }
+
+result: '{ "failedIds": [body.failedIds] }'
 
 # A modest pace of our own choosing.
 limits: { rate: 5/s, jobs: 10 }
