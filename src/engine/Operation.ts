@@ -196,6 +196,8 @@ export interface Definition<
   readonly download?: ((finished: Finished, context: Context<Item>) => Effect.Effect<Result, E4, R4>) | undefined
   /** Called by `Batch.cancel`, and when a job passes its deadline. */
   readonly cancel?: ((handle: Handle, context: Context<Item>) => Effect.Effect<unknown, E5, R5>) | undefined
+  /** @internal Whether `cancel` has a way for this job, where that depends on the server. */
+  readonly canCancel?: ((handle: NoInfer<Handle>) => boolean) | undefined
   /** Runs before an item would become unsure, and for those that are. */
   readonly find?: Find<Item, NoInfer<Handle>, Prepared, E6, R6> | undefined
   /** Tries again to read a handle from what an unsure item's submit left behind. It runs at each start, and sends nothing. */

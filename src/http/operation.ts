@@ -194,6 +194,8 @@ export const operation = <
         return options.result ? yield* decode(options.result, yield* fetch) : ((yield* fetch) as Result)
       }),
 
+    canCancel: (handle) =>
+      cancel !== undefined || ("trail" in handle && Conventions.cancelOf(handle.trail) !== undefined),
     cancel: (handle, context) =>
       Effect.gen(function* () {
         if ("found" in handle) return yield* rejected("the job has finished")

@@ -165,6 +165,7 @@ export const toOperation = (
       poll: (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
       download: finish({ client, doubts, memory, transform, folder: yield* Folder, poll: poll && pollAgain }),
       follow: job.follow && ((output) => output[further] ?? []),
+      canCancel: ({ trail }) => (job.cancel ?? cancelOf(trail)) !== undefined,
       cancel: mayCancel(job)
         ? (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => cancel(visit, handle))
         : undefined,

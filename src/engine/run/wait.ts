@@ -47,14 +47,15 @@ export const expire = <Item, Result, E, R>(
   isUnfinished: boolean,
   limit = deadlineOf(run.settings),
 ): Step<R> => {
-  const { cancel, classify } = run.definition
+  const { canCancel, cancel, classify } = run.definition
   const saying = (sequel: string) => ({
     remark: {
       step: "poll",
       message: `the job did not finish within ${limit}${sequel}${lastWords && `. Last seen: ${lastWords}`}`,
     },
   })
-  if (cancel === undefined || !isUnfinished) return end(run, entry, Event.GaveUp(saying("")))
+  if (cancel === undefined || !isUnfinished || canCancel?.(run.codecs.handle.read(entry.handle!)) === false)
+    return end(run, entry, Event.GaveUp(saying("")))
   const cancelled = run
     .call(termsOf(run, "cancel", new Work(entry.key), { repeatable: true }), () =>
       cancel(run.codecs.handle.read(entry.handle!), contextOf(run, entry)),
