@@ -4,6 +4,7 @@ import * as Data from "effect/Data"
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
+import type * as Redacted from "effect/Redacted"
 import type * as Schedule from "effect/Schedule"
 import type { PausedTooLong } from "./Budget.js"
 import type { StoreError } from "./Database.js"
@@ -18,6 +19,8 @@ export interface Reply {
   readonly text: string
   /** The wait that its headers ask for, in milliseconds. */
   readonly retryAfter: number | undefined
+  /** What the request's signer makes of it, if it is an error that the signer knows. */
+  readonly refusal?: Refusal | undefined
 }
 
 /** A request that has failed for good. Its message leaves out the URL's query, where signatures live. */
@@ -76,6 +79,38 @@ export interface Ruling {
   readonly wait?: number | undefined
 }
 
+export interface Refusal extends Pick<Ruling, "is"> {
+  /** The cause, for the failure's message. */
+  readonly advice?: string | undefined
+}
+
+export interface Unsigned {
+  readonly method: HttpClientRequest["method"]
+  readonly url: URL
+  /** Names are in lower case. */
+  readonly headers: Readonly<Record<string, string>>
+  readonly body: HttpClientRequest["body"]
+}
+
+export interface Signed extends Pick<Unsigned, "url" | "headers"> {
+  /** Sees a reply that is no success before anything else does. It may hide an echo of its secrets, and add a `refusal`. */
+  readonly read?: ((reply: Reply) => Reply) | undefined
+}
+
+/** Gives nothing for a request that is to go as it is. If it fails, nothing is sent. */
+export type Signer = (request: Unsigned) => Effect.Effect<Signed | undefined, { readonly message: string }>
+
+/** All but the passphrase are PEM. */
+export interface Tls {
+  /** The client's certificate, and after it any that lead to its authority. */
+  readonly cert?: string | undefined
+  /** Its private key. Default: the one in `cert`. */
+  readonly key?: string | Redacted.Redacted | undefined
+  readonly passphrase?: string | Redacted.Redacted | undefined
+  /** Authorities to trust besides the usual ones. */
+  readonly ca?: string | undefined
+}
+
 export interface SendOptions {
   /** Whether it may be sent again after it may have arrived. Default: unless its method is POST or PATCH. */
   readonly repeatable?: boolean | undefined
@@ -84,6 +119,10 @@ export interface SendOptions {
   /** Whether a redirect may take the request's body to another origin. Default: it may not. */
   readonly bodyMayGoTo?: ((origin: string) => boolean) | undefined
   readonly cookies?: CookieStore | undefined
+  /** Signs each try as it leaves, after any wait. A redirect to another origin is not signed. */
+  readonly sign?: Signer | undefined
+  /** A client certificate or a private authority, by origin. It needs `HttpPoller.layerUndici`. */
+  readonly tlsFor?: ((origin: string) => Tls | undefined) | undefined
   /** The request as it should be now, asked for just before each try. A token may have changed during the wait for a limit. */
   readonly latest?: Effect.Effect<HttpClientRequest> | undefined
   /** Sees each reply before anything else does. Of a download it sees the body if that is under 64 KB. */

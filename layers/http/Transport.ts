@@ -4,7 +4,8 @@ import * as Context from "effect/Context"
 import * as Data from "effect/Data"
 import type * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import type { Reply } from "../../services/Poller.js"
+import type { Reply, Tls } from "../../services/Poller.js"
+import { BadKey } from "../../src/auth/Key.js"
 
 export class Fault extends Data.TaggedError("Fault")<{
   /** `Connect`, `Untrusted` and `Invalid` mean that nothing reached the server. */
@@ -18,6 +19,7 @@ export interface Outgoing {
   readonly method: HttpClientRequest["method"]
   readonly headers: Readonly<Record<string, string>>
   readonly body: HttpClientRequest["body"]
+  readonly tls?: Tls | undefined
   /** The longest silence, in milliseconds. */
   readonly timeout: number
   /** Whether it can be sent again if its connection turns out to be closed. */
@@ -62,14 +64,21 @@ export const faultOf = (error: unknown, connected?: boolean): Fault => {
   const root = rootOf(error)
   const code = Predicate.hasProperty(root, "code") ? String(root.code) : ""
   const message = root instanceof Error ? root.message : String(root)
+  if (root instanceof BadKey) return new Fault({ reason: "Untrusted", detail: `cannot be sent: ${message}` })
+  // In TLS 1.3 the server's verdict comes after the request has left, but it has read none of that.
+  const alert = /^ERR_SSL_.*ALERT_(.*CERTIFICATE.*|UNKNOWN_CA|ACCESS_DENIED)$/.exec(code)?.[1]
+  if (alert) {
+    const detail = `needs a client certificate that the server accepts (${alert.replaceAll("_", " ").toLowerCase()}). Give one with tls`
+    return new Fault({ reason: "Untrusted", detail })
+  }
   if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
-    const detail = `met a certificate that is not trusted (${message}). For a private authority, set NODE_EXTRA_CA_CERTS`
+    const detail = `met a certificate that is not trusted (${message}). For a private authority, set tls.ca or NODE_EXTRA_CA_CERTS`
     return new Fault({ reason: "Untrusted", detail })
   }
   if (code.startsWith("ERR_SSL_") && connected !== true) {
     const detail = /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code)
       ? "met a server that does not speak TLS. If it is plain HTTP, begin the address with http://"
-      : `could not agree on TLS with the server (${code.slice(8).replaceAll("_", " ").toLowerCase()})`
+      : `could not agree on TLS with the server (${code.slice(8).replaceAll("_", " ").toLowerCase()})${/HANDSHAKE_FAILURE/.test(code) ? ". If it wants a client certificate, give one with tls" : ""}`
     return new Fault({ reason: /INTERNAL_ERROR/.test(code) ? "Connect" : "Untrusted", detail })
   }
   if (code === "UND_ERR_HEADERS_OVERFLOW")

@@ -35,6 +35,8 @@ export class Wire {
     const [write, writev] = [socket._write.bind(socket), socket._writev!.bind(socket)]
     socket._write = (chunk, encoding, done) => write(chunk, encoding, this.outliving(done))
     socket._writev = (chunks, done) => writev(chunks, this.outliving(done))
+    // Node leaves a socket open after a TLS alert, and undici would report only the end that follows.
+    socket.once("error", (error: NodeJS.ErrnoException) => error.code?.startsWith("ERR_SSL_") && socket.destroy(error))
   }
 
   /** Whether the reply is a success whose body a reset has ended, so that nobody knows how much is missing. */

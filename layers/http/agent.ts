@@ -3,6 +3,8 @@ import { IllegalArgumentException } from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Dispatcher } from "undici"
+import type { Tls } from "../../services/Poller.js"
+import { contextOf, nameOf } from "../../src/auth/tls.js"
 import { largestHead } from "./head.js"
 import { lookup } from "./lookup.js"
 import { exempts } from "./noProxy.js"
@@ -19,9 +21,6 @@ const proxyIn = (name: string): Effect.Effect<string, IllegalArgumentException> 
 
 export type Sender = Pick<Dispatcher, "dispatch">
 
-const owned = (make: () => Dispatcher): Effect.Effect<Dispatcher, never, Scope.Scope> =>
-  Effect.acquireRelease(Effect.sync(make), (dispatcher) => Effect.promise(() => dispatcher.destroy()))
-
 const usual = {
   headersTimeout: 0,
   bodyTimeout: 0,
@@ -30,25 +29,45 @@ const usual = {
   autoSelectFamily: true,
 }
 
-/** `idle` is the most milliseconds for which an unused connection is kept. Default: as long as the server allows. */
-export const agent = (idle?: number): Effect.Effect<Sender, IllegalArgumentException, Scope.Scope> =>
+/**
+ * Gives the sender for each setting of TLS, and throws `BadKey` for a bad one. `idle` is the most milliseconds for which
+ * an unused connection is kept. Default: as long as the server allows.
+ */
+export const agent = (idle?: number): Effect.Effect<(tls?: Tls) => Sender, IllegalArgumentException, Scope.Scope> =>
   Effect.gen(function* () {
     const [httpProxy, httpsProxy] = yield* Effect.all([proxyIn("HTTP_PROXY"), proxyIn("HTTPS_PROXY")])
     const { Agent, EnvHttpProxyAgent, Pool } = yield* Effect.promise(() => import("undici"))
-    const options = { ...usual, ...(idle !== undefined && { keepAliveTimeout: idle, keepAliveMaxTimeout: idle }) }
-    const direct = yield* owned(() => new Agent(options))
-    if (!httpProxy && !httpsProxy) return direct
-
-    // undici does not hand the options on to the connections that it forwards through.
-    const factory = (origin: string | URL, own: object): Dispatcher => new Pool(origin, { ...options, ...own })
-    // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
-    const proxied = yield* owned(
-      () => new EnvHttpProxyAgent({ ...options, factory, httpProxy, httpsProxy, noProxy: "", proxyTunnel: false }),
-    )
     // undici's own reading of NO_PROXY knows no ranges.
     const isExempt = exempts(process.env.no_proxy || process.env.NO_PROXY || "")
-    return {
-      dispatch: (request, handler) =>
-        (isExempt(new URL(request.origin!)) ? direct : proxied).dispatch(request, handler),
-    } satisfies Sender
+    const dispatchers: Array<Dispatcher> = []
+    const owned = (dispatcher: Dispatcher): Dispatcher => (dispatchers.push(dispatcher), dispatcher)
+    yield* Effect.addFinalizer(() => Effect.promise(() => Promise.all(dispatchers.map((one) => one.destroy()))))
+
+    const open = (tls?: Tls): Sender => {
+      const options = {
+        ...usual,
+        ...(idle !== undefined && { keepAliveTimeout: idle, keepAliveMaxTimeout: idle }),
+        ...(tls && { connect: { ...usual.connect, secureContext: contextOf(tls) } }),
+      }
+      const direct = owned(new Agent(options))
+      if (!httpProxy && !httpsProxy) return direct
+
+      // undici does not hand the options on to the connections that it forwards through.
+      const factory = (origin: string | URL, own: object): Dispatcher => new Pool(origin, { ...options, ...own })
+      // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
+      const proxied = owned(
+        new EnvHttpProxyAgent({ ...options, factory, httpProxy, httpsProxy, noProxy: "", proxyTunnel: false }),
+      )
+      return {
+        dispatch: (request, handler) =>
+          (isExempt(new URL(request.origin!)) ? direct : proxied).dispatch(request, handler),
+      }
+    }
+    const plain = open()
+    const others = new Map<string, Sender>()
+    return (tls) => {
+      if (tls === undefined) return plain
+      const name = nameOf(tls)
+      return others.get(name) ?? others.set(name, open(tls)).get(name)!
+    }
   })

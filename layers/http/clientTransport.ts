@@ -9,7 +9,7 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import { timeLimit } from "../../base/longSleeps.js"
-import { type Fault, faultOf, type Incoming, silence, type Transport } from "./Transport.js"
+import { Fault, faultOf, type Incoming, silence, type Transport } from "./Transport.js"
 
 const knownToFetch = /^(?:\s*(?:gzip|x-gzip|deflate|br)\s*(?:,|$))+$/i
 
@@ -28,8 +28,10 @@ const headersOf = (response: HttpClientResponse): Incoming["headers"] => {
 export const clientTransport = (client: HttpClient.HttpClient): Transport => {
   // The client's span would record the whole URL, signature included.
   const scoped = HttpClient.withScope(HttpClient.withTracerDisabledWhen(client, () => true))
-  return ({ body, headers, method, onSent, timeout, url }, use) =>
+  return ({ body, headers, method, onSent, timeout, tls, url }, use) =>
     Effect.gen(function* () {
+      if (tls)
+        return yield* new Fault({ reason: "Invalid", detail: "cannot be sent: tls needs HttpPoller.layerUndici" })
       const inTime = <A, R>(effect: Effect.Effect<A, Fault, R>) =>
         timeLimit(effect, timeout, () => silence(timeout, true))
       const request = HttpClientRequest.make(method)(url.href).pipe(

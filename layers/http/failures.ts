@@ -14,8 +14,8 @@ export interface Outcome {
   readonly mishap?: { readonly reason: Mishap; readonly detail: string }
 }
 
-const describe = ({ status }: Reply): string =>
-  `answered ${status}${STATUS_CODES[status] ? ` ${STATUS_CODES[status]}` : ""}`
+const describe = ({ refusal, status }: Reply): string =>
+  ["answered", status, STATUS_CODES[status], refusal?.advice && `(${refusal.advice})`].filter(Boolean).join(" ")
 
 const reasonOf = (mishap: Mishap): RequestFailed["reason"] =>
   mishap === "Untrusted" ? "Invalid" : mishap === "Unreadable" ? "Broken" : mishap

@@ -14,6 +14,7 @@ import * as Verdict from "../../src/request/Verdict.js"
 import { failureOf, notHttp, type Outcome, wordsOf } from "./failures.js"
 import * as Hop from "./Hop.js"
 import { retryAfter } from "./retryAfter.js"
+import { rulingOn, signedBy } from "./signing.js"
 import { Fault, type Incoming, type Transport } from "./Transport.js"
 
 /** What becomes of a reply's body. */
@@ -50,8 +51,11 @@ const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effe
     const request = options.latest ? yield* options.latest : call.request
     const hop = (request !== call.request && first.redirects === 0 && Hop.first(request)) || first
     const { body, method, url } = hop
-    const headers = Hop.headersOf(hop, request, options, reader.codings)
-    if (reader.headers) Object.assign(headers, reader.headers(headers))
+    const plain = Hop.headersOf(hop, request, options, reader.codings)
+    if (reader.headers) Object.assign(plain, reader.headers(plain))
+    const signed = options.sign && (yield* signedBy(options.sign, hop, plain))
+    if (signed instanceof Fault) return signed
+    const headers = signed?.headers ?? plain
     if (options.observe) yield* options.observe({ _tag: "Sent", method, url: url.href, headers, body })
 
     const receive = (incoming: Incoming): Effect.Effect<Reply, Fault | StoreError> => {
@@ -61,11 +65,16 @@ const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effe
           ? Effect.flatMap(options.cookies.set(url, setCookie), () => reader.read(incoming, url))
           : reader.read(incoming, url)
       const wait = retryAfter(headers, clock.unsafeCurrentTimeMillis())
-      return Effect.map(read, (text) => ({ url: url.href, status, headers, text, retryAfter: wait }))
+      return Effect.map(read, (text) => {
+        const reply = { url: url.href, status, headers, text, retryAfter: wait }
+        return status >= 300 && signed?.read ? signed.read(reply) : reply
+      })
     }
     const { timeout } = terms.retry
     const repeatable = isRepeatable(call, hop)
-    const outgoing = { url, method, headers, body, timeout, repeatable, onSent: permit.sent, onOver: permit.onRelease }
+    const tls = url.protocol === "https:" ? options.tlsFor?.(hop.origin) : undefined
+    const { onRelease: onOver, sent: onSent } = permit
+    const outgoing = { url: signed?.url ?? url, method, headers, body, tls, timeout, repeatable, onSent, onOver }
     const answer = yield* Effect.catchAll(transport(outgoing, receive), (error) =>
       error instanceof Fault ? Effect.succeed(error) : Effect.fail(error),
     )
@@ -86,14 +95,15 @@ const controlOf = <E>(call: Call<E>, hop: Hop.Hop): Control => ({
       const reader = call.reader.control ?? headOnly
       const answer = yield* Effect.orDie(exchange({ ...call, reader }, hop, permit))
       if (answer instanceof Fault) return Verdict.ofMishap[answer.reason]
-      return Verdict.ofReply(answer, call.options.rule && (yield* call.options.rule(answer)))
+      return Verdict.ofReply(answer, yield* rulingOn(answer, call.options))
     }),
 })
 
-/** It carries no credentials, and asks for no resource of the API's. */
+/** It carries no headers, and asks for no resource of the API's. */
 const knockOf = <E>(call: Call<E>, { origin }: Hop.Hop): Control => {
   const request = Hop.knock(origin)
-  return controlOf({ ...call, request, options: { observe: call.options.observe } }, Hop.first(request)!)
+  const { observe, tlsFor } = call.options
+  return controlOf({ ...call, request, options: { observe, tlsFor } }, Hop.first(request)!)
 }
 
 const tryOnce = <E>(call: Call<E>, hop: Hop.Hop, permit: Permit): Effect.Effect<Tried<Outcome, E>, E | StoreError> =>
@@ -105,7 +115,7 @@ const tryOnce = <E>(call: Call<E>, hop: Hop.Hop, permit: Permit): Effect.Effect<
     if (answer instanceof Fault)
       return { value, words, verdict: Verdict.ofMishap[answer.reason], progressed: reader.progressed?.() }
 
-    const ruling = options.rule && (yield* options.rule(answer))
+    const ruling = yield* rulingOn(answer, options)
     const isRuled = ruling?.is !== undefined && ruling.is !== "page"
     const own = options.inspect && !isRuled ? yield* options.inspect(answer) : undefined
     const verdict = Verdict.ofReply(answer, ruling, own)

@@ -83,7 +83,7 @@ const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scop
         const options = optionsOf(outgoing, exchange)
         if (!repeatable && waryUntil.size > 0 && performance.now() < (waryUntil.get(url.origin) ?? 0))
           options.reset = true
-        ;(repeatable ? kept : brief).dispatch(options, exchange)
+        ;(repeatable ? kept : brief)(outgoing.tls).dispatch(options, exchange)
       } catch (error) {
         exchange.onResponseError(undefined, error as Error)
       }

@@ -71,7 +71,7 @@ export const command = (
 
     yield* Effect.acquireUseRelease(start, end, (child) =>
       Effect.sync(() => {
-        child.kill("SIGKILL")
+        if (child.pid !== undefined) child.kill("SIGKILL")
         for (const stream of child.stdio) stream?.destroy()
       }),
     ).pipe(

@@ -9,9 +9,9 @@ import { type Fields, fill } from "./form.js"
 import * as Page from "./Page.js"
 import { type Answer, ruleOf } from "./rules.js"
 import { Session as Cookies, type Saved } from "./Session.js"
-import { suggestTrust } from "./trust.js"
+import { confined, type Identity, suggestTrust } from "./trust.js"
 
-export interface SessionOptions {
+export interface SessionOptions extends Identity {
   /** What relative URLs are appended to. */
   readonly baseUrl: string
   /** For every request to `baseUrl`'s origin and to those in `trust`. They are never saved. */
@@ -51,7 +51,7 @@ export interface Browsing {
 }
 
 export const browse = (
-  { baseUrl, headers = {}, replies, trust = [] }: SessionOptions,
+  { baseUrl, headers = {}, replies, trust = [], ...identity }: SessionOptions,
   saved?: Saved,
 ): Effect.Effect<Browsing, never, Poller> =>
   Effect.gen(function* () {
@@ -66,6 +66,7 @@ export const browse = (
       ]),
     )
     const options: SendOptions = {
+      ...confined(identity, isTrusted),
       cookies,
       rule: ruleOf("replies", replies),
       headersFor: (origin) => (isTrusted(origin) ? own : undefined),

@@ -8,7 +8,7 @@ import type { SessionOptions } from "./browse.js"
 import { isCarried } from "./Conventions.js"
 import { ruleOf } from "./rules.js"
 import { type Saved, Session } from "./Session.js"
-import { suggestTrust } from "./trust.js"
+import { confined, suggestTrust } from "./trust.js"
 import { View } from "./View.js"
 
 export interface Connection {
@@ -27,7 +27,7 @@ export interface Connection {
 
 export type Connect<Item, E, R> = (context: Context<Item>, saved?: Saved) => Effect.Effect<Connection, E, R>
 
-interface Source<Item, E, R, R2> extends Pick<SessionOptions, "replies" | "trust"> {
+interface Source<Item, E, R, R2> extends Pick<SessionOptions, "replies" | "sign" | "tls" | "trust"> {
   readonly request: (item: Item, context: Context<Item>) => HttpClientRequest | Effect.Effect<HttpClientRequest, E, R>
   readonly refresh: ((refused: HttpClientRequest) => Effect.Effect<unknown, unknown, R2>) | undefined
 }
@@ -40,6 +40,8 @@ export const connector =
     refresh,
     replies,
     request,
+    sign,
+    tls,
     trust = [],
   }: Source<Item, E, R, R2>): Connect<Item, E, R | R2 | Poller> =>
   (context, saved) =>
@@ -75,6 +77,7 @@ export const connector =
         let ruling: Ruling | undefined
         return poller
           .request(from(submit), {
+            ...confined({ sign, tls }, isTrusted),
             cookies,
             inspect,
             rule: rule && ((reply) => Effect.map(rule(reply), (ruled) => (ruling = ruled))),
@@ -91,5 +94,5 @@ export const connector =
           )
       }
       const baseUrl = URL.parse(submit.url)?.origin ?? submit.url
-      return { submit, cookies, send, site: { baseUrl, headers: carriedBy(submit), replies, trust } }
+      return { submit, cookies, send, site: { baseUrl, headers: carriedBy(submit), replies, sign, tls, trust } }
     })

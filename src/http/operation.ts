@@ -15,11 +15,10 @@ import { fetched, finding, type Found } from "./found.js"
 import { decode, read, rejected, unreadable } from "./reading.js"
 import { type Answer, ruleOf } from "./rules.js"
 import type { Saved } from "./Session.js"
+import type { Identity } from "./trust.js"
 
-export interface Options<Item, Result, E, R, Job = never, E2 = never, R2 = never, R3 = never> extends Pick<
-  Operation.Erased<Item, Result, never, never>,
-  "item" | "key" | "repeatable" | "result"
-> {
+export interface Options<Item, Result, E, R, Job = never, E2 = never, R2 = never, R3 = never>
+  extends Identity, Pick<Operation.Erased<Item, Result, never, never>, "item" | "key" | "repeatable" | "result"> {
   /**
    * The submit. It is asked for again before each poll, so that its headers go with the polls and no credential is
    * saved. They go only to its own origin and those in `trust`.
@@ -99,8 +98,9 @@ export const operation = <
 >(
   definition: Options<Item, Result, E, R, Job, E2, R2, R3>,
 ): Operation.Operation<Item, Result, E | E2 | PollerError | Operation.StepFailed, R | R2 | R3 | Poller> => {
-  const { cancel, exists, find, idempotencyHeader, refresh, replies, request, trust, ...options } = definition
-  const connect = connector({ refresh, replies, request, trust })
+  const { cancel, exists, find, idempotencyHeader, refresh, replies, request, sign, tls, trust, ...options } =
+    definition
+  const connect = connector({ refresh, replies, request, sign, tls, trust })
   const foundIn = finding()
   const existing = ruleOf("exists", exists)
 

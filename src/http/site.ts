@@ -87,10 +87,24 @@ export const site = <
 >(
   definition: Site<Item, Handle, Finished, Result, Prepared, E1, R1, E2, R2, E3, R3, E4, R4, E5, R5, E6, R6>,
 ): Operation.Operation<Item, Result, E1 | E2 | E3 | E4 | E5 | E6, Poller | R1 | R2 | R3 | R4 | R5 | R6> => {
-  const { baseUrl, cancel, download, find, handle, headers, poll, prepare, replies, submit, trust, ...rest } =
-    definition
+  const {
+    baseUrl,
+    cancel,
+    download,
+    find,
+    handle,
+    headers,
+    poll,
+    prepare,
+    replies,
+    sign,
+    submit,
+    tls,
+    trust,
+    ...rest
+  } = definition
   const open = (saved?: Saved): Effect.Effect<Browsing, never, Poller> =>
-    browse({ baseUrl, headers, replies, trust }, saved)
+    browse({ baseUrl, headers, replies, sign, tls, trust }, saved)
   const pending = ({ options }: Operation.Pending<Handle>, { cookies }: Browsing, earlier?: Handle) =>
     Operation.pending<WithCookies<Handle>>({
       ...options,

@@ -1,5 +1,6 @@
 /** A job file, read and checked. */
 import * as Effect from "effect/Effect"
+import type { Tls } from "../../services/Poller.js"
 import { InputError, type Place } from "../text/InputError.js"
 import * as Words from "../text/Words.js"
 import { Compiler, type Env } from "./file/Compiler.js"
@@ -8,6 +9,7 @@ import * as Document from "./file/Document.js"
 import { optionsOf } from "./file/options.js"
 import { type Origins, originsOf } from "./file/origins.js"
 import { compile, type Steps } from "./file/steps.js"
+import { compileTls } from "./file/tls.js"
 import * as Expression from "./language/Expression.js"
 import { functionsFor } from "./language/functions.js"
 import type { Outline } from "./Outline.js"
@@ -16,6 +18,8 @@ import * as Path from "node:path"
 
 export interface Job extends Outline, Steps, Origins {
   readonly env: Env
+  /** Reads and checks its certificates. */
+  readonly tls: Effect.Effect<Tls | undefined, InputError>
   /** Whether it also takes an item as a whole, and so reads every column. */
   readonly readsWholeItem: boolean
   /** The functions that it calls, without their `$`. */
@@ -42,6 +46,7 @@ export const fromText = (path: string, text: string, env: Env): Effect.Effect<Jo
     const file = decode(document)
     const compiler = new Compiler(document, env)
     const steps = compile(compiler, file)
+    const tls = compileTls(compiler, file)
     yield* Effect.forEach(compiler.functions, checkFunction)
     const origins = yield* originsOf(compiler, file, steps)
     const address = origins.base && origins.base.origin + origins.base.pathname
@@ -50,6 +55,7 @@ export const fromText = (path: string, text: string, env: Env): Effect.Effect<Jo
       ...origins,
       path,
       env,
+      tls,
       name: file.name ?? Path.parse(path).name,
       options: optionsOf(compiler, file),
       columns: [...compiler.columns.values()],

@@ -55,7 +55,12 @@ export const preview = (
             { method: request.method, url: url?.href ?? Url.fill(request.url, values), headers, body },
             false,
           )
-          return shown.replace(/%E2%80%B9.*?%E2%80%BA/g, (encoded) =>
+          const { aws } = request
+          const note =
+            aws && (aws.isOwn || inherits)
+              ? `\n(signed for AWS: ${Template.fillText(aws.service, values)} in ${Template.fillText(aws.region, values)})`
+              : ""
+          return (shown + note).replace(/%E2%80%B9.*?%E2%80%BA/g, (encoded) =>
             Either.getOrElse(
               Either.try(() => decodeURIComponent(encoded)),
               () => encoded,

@@ -117,6 +117,7 @@ export const toOperation = (
       yield* Poller,
       yield* sharedValues(job, options.batch, setting, () => client),
       verbose,
+      yield* job.tls,
     )
     const memory = memoryOf(job)
     const start = starter(client, memory)

@@ -1,9 +1,8 @@
-import http from "node:http"
 import https from "node:https"
-import net from "node:net"
-import { expect, it, onTestFinished } from "vitest"
+import { expect, it } from "vitest"
 import { certify } from "../support/certificate.js"
 import { batch, workspace } from "../support/cli.js"
+import { proxyTo } from "../support/proxy.js"
 import { jobFor, rows, serve, vendor } from "../support/vendor.js"
 
 /** A job API under a certificate that is made for this test. */
@@ -12,28 +11,6 @@ const secureVendor = async () => {
   const { at } = workspace({ "cert.pem": cert })
   const api = await vendor({ create: (handle) => https.createServer({ cert, key }, handle) })
   return { ...api, url: api.url.replace("http", "https"), certificate: at("cert.pem") }
-}
-
-/** Forwards and tunnels to one server of this test, and nowhere else. */
-const proxyTo = async ({ port }) => {
-  const tunnels = []
-  const create = (handle) =>
-    http.createServer(handle).on("connect", ({ headers, url }, client) => {
-      tunnels.push({ url, headers })
-      const upstream = net.connect(port, "127.0.0.1", () => client.write("HTTP/1.1 200 OK\r\n\r\n"))
-      for (const socket of [client, upstream]) onward.push(socket.on("error", () => {}))
-      client.pipe(upstream).pipe(client)
-    })
-  const onward = []
-  onTestFinished(() => onward.forEach((socket) => socket.destroy()))
-  const forward = ({ bytes, headers, method, url }, _, response) =>
-    http
-      .request({ host: "127.0.0.1", port, method, headers, path: url.replace(/^http:\/\/[^/]+/, "") }, (answer) =>
-        answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
-      )
-      .end(bytes)
-  const proxy = await serve(forward, { create })
-  return { ...proxy, tunnels, withLogin: proxy.url.replace("//", "//user:pass@") }
 }
 
 it("refuses an unknown certificate with advice, and takes it with NODE_EXTRA_CA_CERTS", async () => {

@@ -6,11 +6,11 @@ import * as Fiber from "effect/Fiber"
 import * as Schema from "effect/Schema"
 import * as TestClock from "effect/TestClock"
 import { describe, expect, it } from "vitest"
-import { batch, jobFor, rows, serve, until, vendor } from "../support/virtual.js"
+import { batch, jobFor, rows, serve, sleep, until, vendor } from "../support/virtual.js"
 import { grantOf, strictLogin } from "./login.js"
 
-const stage = async ({ grant = {}, takes = 60_000, before = () => false, shared = {} } = {}) => {
-  const login = await strictLogin(serve)
+const stage = async ({ grant = {}, takes = 60_000, before = () => false, shared = {}, pause = undefined } = {}) => {
+  const login = await strictLogin(serve, pause)
   const api = await vendor({
     takes: () => takes,
     before: (request, tools) => before(request, tools) || (!login.allows(request) && tools.reply(401)),
@@ -44,6 +44,16 @@ describe("a refresh token that works once", () => {
     const { login, space } = await stage({ before })
     const first = space.startRun()
     expect(await first.ended).toMatchObject({ signal: "SIGKILL" })
+    await space.run(0)
+    expect(login.log.map(({ status }) => status)).not.toContain(400)
+  })
+
+  it("is committed although Ctrl-C comes while its reply is on the way", async () => {
+    const { login, space } = await stage({ grant: { stale: "1m" }, pause: () => sleep("3 seconds") })
+    const { child, ended } = space.startRun()
+    await until(() => login.log.length === 2)
+    child.kill("SIGINT")
+    await ended
     await space.run(0)
     expect(login.log.map(({ status }) => status)).not.toContain(400)
   })

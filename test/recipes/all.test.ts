@@ -11,7 +11,10 @@ const read = (...parts) => fs.readFileSync(path.join(...parts), "utf8")
 
 describe.each(fs.readdirSync(folder))("%s", (name) => {
   const text = read(folder, name, "job.yaml")
-  const variables = [...new Set(Array.from(text.matchAll(/env\.([A-Z_]+)/g), ([, variable]) => variable))]
+  const variables = [
+    ...new Set(Array.from(text.matchAll(/env\.([A-Z\d_]+)/g), ([, variable]) => variable)),
+    ...(/^aws:/m.test(text) ? ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"] : []),
+  ]
 
   it("is valid as it stands, with its real limits, and its items have the columns that it reads", async () => {
     const env = Object.fromEntries(variables.map((variable) => [variable, "value"]))

@@ -10,7 +10,7 @@ import * as Virtual from "../support/virtual.js"
 export const folder = path.join(root, "examples/recipes")
 
 /** Any host that is written after a scheme. A regular expression's `:\/\/` is none. */
-const address = /https?:\/\/[^/"\s]+/g
+const address = /https?:\/\/[^/"\s\\]+/g
 
 /**
  * `hosts` maps each origin in the recipe to its stand-in. `set` changes fields by their path, and `files` adds or

@@ -1,4 +1,6 @@
+import { generateKeyPairSync } from "node:crypto"
 import { expect, it } from "vitest"
+import { opened } from "../auth/jwt.js"
 import { serve } from "../support/virtual.js"
 import { formOf, recipe, script, tokens } from "./recipe.js"
 
@@ -54,10 +56,19 @@ it("salesforce-bulk follows the locator, outlives its session between two pages,
   expect(api.log.at(-1)).toMatchObject({ method: "PATCH", text: '{"state":"Aborted"}', status: 200 })
 })
 
-it("fhir-bulk submits by GET, sends the token only to files that need it, and deletes to cancel", async () => {
+it("fhir-bulk signs a new assertion for each try, submits by GET, sends the token only to files that need it, and deletes to cancel", async () => {
   const next = script()
   const session = tokens()
-  const auth = await authority(session)
+  const { privateKey, publicKey } = generateKeyPairSync("rsa", { modulusLength: 2048 })
+  const seen = new Set()
+  const auth = await serve((request, reply) => {
+    const { claims, header } = opened(formOf(request).client_assertion, publicKey)
+    const left = claims.exp - request.at / 1000
+    const isNew = seen.size < seen.add(claims.jti).size && left > 0 && left <= 300
+    const isOurs = claims.aud === `${auth.url}/token` && claims.sub === "fhir_client_id" && claims.iss === claims.sub
+    if (!isNew || !isOurs || header.alg !== "RS384" || header.kid !== "fhir_key_id") return reply(400)
+    return seen.size === 1 ? reply(500) : reply(200, { access_token: session.issue() })
+  })
   const outcome = (code, diagnostics) => ({ resourceType: "OperationOutcome", issue: [{ code, diagnostics }] })
   const api = await serve((request, reply) => {
     const { headers, method, path, query } = request
@@ -83,7 +94,10 @@ it("fhir-bulk submits by GET, sends the token only to files that need it, and de
     })
   })
   const run = recipe("fhir-bulk", {
-    env: variables("FHIR_CLIENT_ID", "FHIR_CLIENT_SECRET"),
+    env: {
+      ...variables("FHIR_CLIENT_ID", "FHIR_KEY_ID"),
+      FHIR_PRIVATE_KEY: JSON.stringify(privateKey.export({ format: "jwk" })),
+    },
     hosts: { "https://fhir.example.com": api, "https://auth.example.com": auth },
   })
   run.add("none,Device", "broken,Broken")

@@ -9,7 +9,7 @@ export const startServer = async (space, program, args, ready, more = {}) => {
   try {
     execFileSync("sh", ["-c", `command -v ${program}`], { env })
   } catch {
-    throw new Error(`these tests need ${program}: apt-get install ${program}`)
+    throw new Error(`these tests need ${program}. CONTRIBUTING.md says where to get it`)
   }
   const { child, output } = space.launch(program, args, { env: { ...env, ...more } })
   await until(() => {

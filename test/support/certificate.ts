@@ -1,4 +1,4 @@
-/** A self-signed certificate for a test's own server. Node signs, and has no way to write X.509 (RFC 5280). */
+/** Certificates for a test's own server. Node signs, and has no way to write X.509 (RFC 5280). */
 import { generateKeyPairSync, sign, X509Certificate } from "node:crypto"
 
 const der =
@@ -20,21 +20,31 @@ const commonName = (name: string) => sequence(der(0x31)(sequence(oid("550403"), 
 const altName = (ipv4: string) =>
   sequence(oid("551d11"), der(0x04)(sequence(der(0x87)(Buffer.from(ipv4.split(".").map(Number))))))
 
+const isAuthority = sequence(oid("551d13"), der(0x04)(sequence(der(0x01)(Buffer.of(0xff)))))
+
+interface More {
+  /** Default: it signs itself. */
+  readonly issuer?: { readonly name: string; readonly key: string }
+  readonly authority?: boolean
+}
+
 /** Gives the key and the certificate as PEM. */
-export const certify = (name: string, ipv4?: string) => {
+export const certify = (name: string, ipv4?: string, { authority, issuer }: More = {}) => {
+  const extensions = [...(ipv4 === undefined ? [] : [altName(ipv4)]), ...(authority ? [isAuthority] : [])]
   const { privateKey, publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" })
   const signed = sequence(
     der(0xa0)(integer(2)),
     integer(1),
     ecdsaWithSha256,
-    commonName(name),
+    commonName(issuer?.name ?? name),
     sequence(inDays(-1), inDays(1)),
     commonName(name),
     publicKey.export({ type: "spki", format: "der" }),
-    ...(ipv4 === undefined ? [] : [der(0xa3)(sequence(altName(ipv4)))]),
+    ...(extensions.length === 0 ? [] : [der(0xa3)(sequence(...extensions))]),
   )
-  const signature = der(0x03)(Buffer.of(0), sign("sha256", signed, privateKey))
+  const signature = der(0x03)(Buffer.of(0), sign("sha256", signed, issuer?.key ?? privateKey))
   return {
+    name,
     key: String(privateKey.export({ type: "pkcs8", format: "pem" })),
     cert: new X509Certificate(sequence(signed, ecdsaWithSha256, signature)).toString(),
   }

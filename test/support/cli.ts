@@ -16,7 +16,7 @@ export const until = async (condition, what = String(condition)) => {
 }
 
 export const inherited = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_|^NODE_OPTIONS$/i.test(name)),
+  Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_|^AWS_|^NODE_OPTIONS$/i.test(name)),
 )
 
 /** The usual ways to call `start(args, options)`. */

@@ -36,6 +36,7 @@ export const command: Command = (invocation) =>
     const [jobPath, itemsPath] = invocation.operands as [string, string?]
     const job = yield* loadJob(jobPath, invocation.flags)
     yield* checkTransform(job)
+    yield* job.tls
     const columns = job.columns.filter(({ required }) => required).map(({ name }) => name)
     const input = itemsPath === undefined && columns.length > 0 ? undefined : yield* readAll(job, invocation)
     const first = input && Option.getOrUndefined(yield* Stream.runHead(input.items))

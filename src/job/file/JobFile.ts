@@ -39,6 +39,22 @@ const Value = Schema.Union(Schema.String, Schema.Number, Schema.Boolean).annotat
 const Headers = Schema.Record({ key: Schema.String, value: Value })
 const Fields = Schema.Record({ key: Schema.String, value: oneOrMore(Value) })
 
+export const Aws = Schema.Struct({
+  region: field(Text, "Such as `us-east-1`. Default: `AWS_REGION`, or else `AWS_DEFAULT_REGION`."),
+  service: field(Text, "The name that the service signs with, such as `s3` or `athena`."),
+  accessKeyId: field(Text, "Default: `AWS_ACCESS_KEY_ID`."),
+  secretAccessKey: field(Text, "Default: `AWS_SECRET_ACCESS_KEY`."),
+  sessionToken: field(Text, "It may have no value. Default: `AWS_SESSION_TOKEN`, if the key is the default too."),
+})
+export type Aws = typeof Aws.Type
+
+const Tls = Schema.Struct({
+  cert: field(Text, "The client's certificate: a PEM file relative to the job file, or the PEM itself."),
+  key: field(Text, "Its private key, likewise. Default: the one in `cert`."),
+  passphrase: field(Text, "What opens the key, if it is encrypted."),
+  ca: field(Text, "Authorities to trust besides the usual ones, as a PEM file or the PEM itself."),
+})
+
 const url = "Where to send it. A relative URL is appended to `baseUrl`."
 const request = {
   url: needed(Text, url),
@@ -49,6 +65,10 @@ const request = {
   form: field(Fields, "A URL-encoded form as the body."),
   multipart: field(Fields, "A multipart form as the body. A part may be `{{ $file(path) }}`."),
   body: field(Text, "The body as it is: text, or `{{ $file(path) }}`."),
+  aws: field(
+    Schema.Union(Aws, Schema.Literal(false)),
+    "Signs this request for AWS, with these fields on top of the job's. With `false` it is not signed.",
+  ),
 }
 const capture = field(
   Schema.Record({ key: Schema.String, value: Expr }),
@@ -187,6 +207,8 @@ export const JobFile = Schema.Struct({
     "Headers for every request to `baseUrl`'s origin (without it, the submit's) and to those in `trust`.",
   ),
   trust: field(oneOrMore(Text), "Further origins that may be given credentials. They may use `env`."),
+  aws: field(Aws, "Signs the requests that get `headers` with AWS Signature Version 4."),
+  tls: field(Tls, "A client certificate and a private authority, for the job's own origins. It may use `env`."),
   key: field(Expr, "Expression: the item's identity. Default: a digest of its content, numbered where rows repeat."),
   shared: field(
     Schema.Record({ key: Schema.String, value: Shared }),

@@ -2,6 +2,7 @@
 import type { Expression } from "../language/Expression.js"
 import * as Template from "../language/Template.js"
 import * as Request from "../request/Request.js"
+import { compileAws, type Given, withAws } from "./aws.js"
 import { below, type Compiler, type Site } from "./Compiler.js"
 import * as JobFile from "./JobFile.js"
 import { millis } from "./options.js"
@@ -59,6 +60,7 @@ const compileSource = (
   site: Site,
   written: JobFile.Shared,
   headers: Request.Headers,
+  aws: Given | undefined,
 ): Shared["source"] => {
   if (written.command !== undefined) return compileCommand(compiler, site, written)
   if (written.url === undefined)
@@ -69,18 +71,23 @@ const compileSource = (
     )
   if (written.timeout !== undefined)
     throw compiler.error([...site.path, "timeout"], "timeout is for a command", "For requests, set retry.timeout.")
-  return Request.inherit(Request.compile(compiler, site, written), headers, ["env"])
+  const plain = Request.inherit(Request.compile(compiler, site, written), headers, ["env"])
+  if (written.aws === false) return plain
+  const own = compileAws(compiler, below(site, "aws"), written.aws)
+  // The request that gets the job's credentials cannot be signed with them.
+  return withAws(compiler, plain, own, aws, own ? site.names.filter((name) => name !== site.path[1]) : ["env"])
 }
 
 export const compileShared = (
   compiler: Compiler,
   { shared = {} }: JobFile.JobFile,
   headers: Request.Headers,
+  aws: Given | undefined,
 ): ReadonlyArray<Shared> => {
   const names = Object.keys(shared).map((name) => compiler.newName(["shared", name]))
   const all = Object.entries(shared).map(([name, written]): Shared => {
     const site = { path: ["shared", name], names: ["env", ...names] }
-    const source = compileSource(compiler, site, written, headers)
+    const source = compileSource(compiler, site, written, headers, aws)
     const answered = Request.afterReply(site, { capture: [] })
     const value = compiler.expression(written.value, below(answered, "value"))
     const ttl = written.ttl === undefined ? undefined : compiler.template(written.ttl, below(answered, "ttl"))

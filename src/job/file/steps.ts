@@ -5,6 +5,7 @@ import type { Expression } from "../language/Expression.js"
 import { replyNames } from "../language/Scope.js"
 import * as Template from "../language/Template.js"
 import * as Request from "../request/Request.js"
+import { compileAws, withAws } from "./aws.js"
 import { below, type Compiler, type Site } from "./Compiler.js"
 import type { Path } from "./Document.js"
 import type * as JobFile from "./JobFile.js"
@@ -91,9 +92,12 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
     { path: ["headers"], names: [...names, ...early], strict: true },
     file.headers,
   )
+  const aws = compileAws(compiler, at("aws"), file.aws)
   const requests: Array<Request.Request> = []
   const request = (site: Site, written: Parameters<typeof Request.compile>[2]): Request.Request => {
-    requests.push(Request.inherit(Request.compile(compiler, site, written, sharedNames), headers, site.names))
+    const plain = Request.inherit(Request.compile(compiler, site, written, sharedNames), headers, site.names)
+    const own = compileAws(compiler, below(site, "aws"), written.aws)
+    requests.push(written.aws === false ? plain : withAws(compiler, plain, own, aws, site.names))
     return requests.at(-1)!
   }
   /** A request whose reply and captures later sections can see. */
@@ -104,7 +108,7 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   }
 
   const key = compiler.expression(file.key, { path: ["key"], names: ["item", "env"], strict: true })
-  const shared = compileShared(compiler, file, headers)
+  const shared = compileShared(compiler, file, headers, aws)
   const anyReply = { path: ["replies"], names: ["env", ...replyNames] }
   const replies = file.replies && {
     ...rules(anyReply, file.replies, "halt", "expired", "busy"),

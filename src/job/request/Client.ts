@@ -11,6 +11,7 @@ import {
   RequestFailed,
   type RequestOptions,
   type Ruling,
+  type Tls,
   type Verdict,
 } from "../../../services/Poller.js"
 import { View } from "../../http/View.js"
@@ -79,6 +80,7 @@ export class Client {
     private readonly poller: Context.Tag.Service<Poller>,
     private readonly shared: SharedValues,
     private readonly verbose: boolean,
+    private readonly tls: Tls | undefined,
   ) {
     const { holes, secrets } = secretsOf(job)
     this.secrets = secrets
@@ -159,7 +161,7 @@ export class Client {
     })
     const refresh = (reply: Reply): Effect.Effect<void> | undefined =>
       // A stranger was never given the token, so its 401 says nothing about it.
-      visit.trusts(new URL(reply.url).origin) || request.step === "shared"
+      visit.trusts(new URL(reply.url).origin) || request.step === "shared" || reply.refusal
         ? Effect.match(shared.ensure(request, carried), {
             onFailure: (error) => void (unrefreshed = error),
             onSuccess: () => void (unrefreshed = undefined),
@@ -187,6 +189,8 @@ export class Client {
       headersFor: (origin) => (accept ? { accept, ...built.headersFor(origin) } : built.headersFor(origin)),
       bodyMayGoTo: (origin) => visit.trusts(origin),
       cookies: visit.cookies,
+      sign: request.aws && ((unsigned) => built.sign?.(unsigned) ?? Effect.succeed(undefined)),
+      tlsFor: this.tls && ((origin) => (built.isOwn(origin) ? this.tls : undefined)),
       observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built, event)) : undefined,
     }
 
@@ -205,6 +209,7 @@ export class Client {
         if (error instanceof Unworkable) return this.refuse(request.step, error.message)
         if (!(error instanceof RequestFailed)) return Effect.fail(error)
         if (unrefreshed && !error.unsure) return Effect.fail(unrefreshed)
+        if (error.reply?.refusal) return this.explain(request, visit, error)
         if (objected !== undefined && error.reply) return this.refuse(request.step, objected)
         if (ruling?.is !== "rejected" || error.reply === undefined) return this.explain(request, visit, error)
         const { step } = request
@@ -248,15 +253,16 @@ export class Client {
     return `> ${step}: ${Show.request(this.secrets, event, built.isLink || event.url !== built.url.href)}`
   }
 
-  private explain({ headers, inherited, step }: Request, visit: Visit, error: RequestFailed): StepFailed {
+  private explain({ aws, headers, inherited, step }: Request, visit: Visit, error: RequestFailed): StepFailed {
     const { reply } = error
     const url = reply && new URL(reply.url)
     if (url && !visit.trusts(url.origin)) this.secrets.addLink(url)
     const said = reply && reply.text.trim() !== "" ? `: ${this.secrets.excerpt(reply.text)}` : ""
     const denied = reply?.status === 401 || reply?.status === 403
-    const withheld = headers.length + inherited.length > 0 || visit.cookies.save() !== undefined
+    const withheld = headers.length + inherited.length > 0 || aws !== undefined || visit.cookies.save() !== undefined
     const stranger =
-      /to (\S+), which is not trusted/.exec(error.detail)?.[1] ?? (denied && withheld ? url?.origin : undefined)
+      /to (\S+), which is not trusted/.exec(error.detail)?.[1] ??
+      (denied && withheld && !reply.refusal ? url?.origin : undefined)
     const advice = stranger && !visit.trusts(stranger) ? `. ${trustAdvice(stranger)}` : ""
     return new StepFailed({
       step,

@@ -17,6 +17,15 @@ export type Body =
   | { readonly _tag: "form" | "multipart"; readonly fields: Fields }
   | { readonly _tag: "body"; readonly template: Template.Template }
 
+export interface Aws {
+  readonly region: Template.Template
+  readonly service: Template.Template
+  readonly credentials: Readonly<Record<"accessKeyId" | "secretAccessKey" | "sessionToken", Template.Template>>
+  readonly holes: ReadonlyArray<Template.Hole>
+  /** Whether the request itself asks for it. Like its own headers, it then applies to an origin that its URL spells out. */
+  readonly isOwn: boolean
+}
+
 export interface Request {
   /** Its name in errors: `submit`, `poll` and so on. */
   readonly step: string
@@ -29,6 +38,7 @@ export interface Request {
   /** Those of the job's headers that can be filled at this point. */
   readonly inherited: Headers
   readonly body: Body | undefined
+  readonly aws?: Aws | undefined
   readonly holes: ReadonlyArray<Template.Hole>
   readonly capture: ReadonlyArray<readonly [name: string, value: Expression]>
 }

@@ -1,11 +1,13 @@
 /** Fills a request, and decides which credentials may go with it. */
 import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import type { Signer } from "../../../services/Poller.js"
 import { isWritten } from "../file/origins.js"
 import type { Job } from "../Job.js"
 import * as Template from "../language/Template.js"
 import { unworkable } from "../language/Unworkable.js"
 import * as Body from "./body.js"
 import { type Headers, holesOf, type Request } from "./Request.js"
+import { signerOf } from "./signer.js"
 import * as Url from "./url.js"
 import type { Visit } from "./Visit.js"
 
@@ -15,6 +17,9 @@ export interface Built {
   /** Whether a server or an item chose where it goes. */
   readonly isLink: boolean
   readonly headersFor: (origin: string) => Readonly<Record<string, string>>
+  /** Whether an origin is trusted, or is the one that the job file spells out for this request. */
+  readonly isOwn: (origin: string) => boolean
+  readonly sign: Signer | undefined
 }
 
 const isEmptyList = (template: Template.Template, values: Template.Values): boolean => {
@@ -83,7 +88,7 @@ export const build = (
     link !== undefined || !isWritten(request.url[0] ?? "") || (isStranger && hasOpenHost(request, values, url))
 
   if (isLink && isStranger) {
-    const inHeaders = holesOf([...request.headers, ...request.inherited])
+    const inHeaders = [...holesOf([...request.headers, ...request.inherited]), ...(request.aws?.holes ?? [])]
     const exposed = request.holes.find((hole) => isSecret(hole) && !inHeaders.includes(hole))
     if (exposed)
       throw unworkable(`{{ ${exposed.source} }} would go to an origin that is not trusted. ${trustAdvice(url.origin)}`)
@@ -93,9 +98,12 @@ export const build = (
   const fill = (headers: Headers): Record<string, string> => Body.withBoundary(fillHeaders(headers, values), body)
   const own = fill(request.headers)
   const all = request.inherited.length === 0 ? own : fill([...request.inherited, ...request.headers])
+  const { aws } = request
   return {
     url,
     isLink,
+    isOwn: (origin) => visit.trusts(origin) || (origin === url.origin && !isLink),
+    sign: aws && (!isStranger || (aws.isOwn && !isLink)) ? signerOf(aws, values) : undefined,
     request: HttpClientRequest.make(request.method)(url.href, { body }),
     headersFor: (origin) => {
       if (visit.trusts(origin)) return all

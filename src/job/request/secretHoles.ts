@@ -55,7 +55,8 @@ export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes
   const sources = ["env", ...job.shared.map(({ name }) => name), ...secretCaptures(job)]
   const holes = new Set(
     job.requests.flatMap((request) => {
-      const address = addressOf(request.url)
+      const { aws, url } = request
+      const address = [...addressOf(url), ...(aws ? Template.holesOf([...aws.region, ...aws.service]) : [])]
       return request.holes.filter(
         (hole) => (signs(hole) || hole.names.some((name) => sources.includes(name))) && !address.includes(hole),
       )
@@ -68,6 +69,8 @@ export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes
   for (const [name, [written, ...rest]] of job.requests.flatMap(({ headers, inherited }) => [...headers, ...inherited]))
     if (credentialHeader.test(name) && typeof written === "string" && rest.length === 0)
       secrets.keep(written.replace(/^\w+ /, ""))
+  for (const { credentials } of job.requests.flatMap(({ aws }) => aws ?? []))
+    for (const [written] of Object.values(credentials)) if (typeof written === "string") secrets.keep(written)
 
   // An address is no secret, but what comes with it may be: a token in its path, a password, a key in its query.
   const inBase = Template.holesOf(job.baseTemplate).filter((hole) => !addressOf(job.baseTemplate).includes(hole))
