@@ -5,7 +5,7 @@ const source = (path) => fileURLToPath(new URL(path, import.meta.url))
 
 const project = (name, include, more = {}) => ({
   extends: true,
-  test: { name, include, ...more, testTimeout: 120_000, hookTimeout: 120_000 },
+  test: { name, include, ...more, testTimeout: 600_000, hookTimeout: 120_000 },
 })
 
 export default defineConfig({

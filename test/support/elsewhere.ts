@@ -4,5 +4,6 @@ export const teardown = () => {
   console.log(`These suites need more than Node, and have commands of their own:
   npm run test:servers   PostgreSQL, PgBouncer, nginx and rclone
   npm run test:browser   the report, in Chromium
-  npm run test:package   the package, installed from a tarball and from git`)
+  npm run test:package   the package, installed from a tarball and from git
+The longest tests have tried some of their cases. With BIDE_TEST_ALL_CASES=1 they try all.`)
 }

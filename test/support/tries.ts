@@ -1,2 +1,5 @@
-/** How many generated cases a test tries: a fifth, or all of them with `BIDE_TEST_ALL_CASES=1`, as in CI. */
-export const tries = (all: number): number => (process.env.BIDE_TEST_ALL_CASES ? all : Math.ceil(all / 5))
+/** Whether the longer tests try all their cases, as in CI. */
+export const allCases = Boolean(process.env.BIDE_TEST_ALL_CASES)
+
+/** How many generated cases a test tries: all of them, or else a fifth. */
+export const tries = (all: number): number => (allCases ? all : Math.ceil(all / 5))

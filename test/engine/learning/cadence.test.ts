@@ -10,6 +10,7 @@ import * as VirtualTime from "../../../src/simulation/VirtualTime.js"
 import { Ledger } from "../../../services/Ledger.js"
 import * as Batch from "../../../src/engine/Batch.js"
 import * as Operation from "../../../src/engine/Operation.js"
+import { allCases } from "../../support/tries.js"
 
 interface Jobs extends Batch.Options {
   readonly items?: number
@@ -61,7 +62,7 @@ it.effect("learns from a batch on TestClock", () =>
   }).pipe(Effect.provide(Store.layerMemory)),
 )
 
-describe.each([300, 7_200_000])("1,200 jobs of about %i ms", (usual) => {
+describe.each(allCases ? [300, 7_200_000] : [300])("1,200 jobs of about %i ms", (usual) => {
   it.each(targets)("beat a fixed interval by the target: $name", ({ fewer, shape }) => {
     const durations = draw(shape(usual), 1)
     const { lag, polls } = simulate(durations)
