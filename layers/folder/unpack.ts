@@ -4,7 +4,7 @@ import * as Predicate from "effect/Predicate"
 import { createReadStream } from "node:fs"
 import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
-import { pipeline } from "node:stream/promises"
+import { pipeline } from "node:stream"
 import * as Zlib from "node:zlib"
 import type { StoreError } from "../../services/Database.js"
 import { publish, sync, unwritable } from "./disk.js"
@@ -26,20 +26,25 @@ const write = async (path: string, chunks: AsyncIterable<Buffer>, signal: AbortS
 /** `stage` is a folder to work in. */
 type Unpacker = (from: string, stage: string, to: string, signal: AbortSignal) => Promise<void>
 
+/** The content of a gzip file. It throws once `isTooMuch` holds for what has come out and what has gone in. */
+export const gunzipped = async function* (from: string, isTooMuch: typeof isExcessive): AsyncIterable<Buffer> {
+  const stream = Zlib.createGunzip({ chunkSize: piece })
+  let size = 0
+  // A failure also ends the iteration, and is reported there.
+  for await (const chunk of pipeline(
+    createReadStream(from, { highWaterMark: piece }),
+    stream,
+    () => {},
+  ) as AsyncIterable<Buffer>) {
+    if (isTooMuch((size += chunk.length), stream.bytesWritten))
+      throw new NotUnpacked({ reason: `gzip that ${excess}`, isTooLarge: true })
+    yield chunk
+  }
+}
+
 const gunzip: Unpacker = async (from, stage, to, signal) => {
   const draft = Path.join(stage, "0")
-  const stream = Zlib.createGunzip({ chunkSize: piece })
-  const limited = async function* (chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-    let size = 0
-    for await (const chunk of chunks) {
-      if (isExcessive((size += chunk.length), stream.bytesWritten))
-        throw new NotUnpacked({ reason: `gzip that ${excess}`, isTooLarge: true })
-      yield chunk
-    }
-  }
-  await pipeline(createReadStream(from, { highWaterMark: piece }), stream, limited, (chunks) =>
-    write(draft, chunks, signal),
-  )
+  await write(draft, gunzipped(from, isExcessive), signal)
   await publish(draft, to)
 }
 

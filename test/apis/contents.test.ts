@@ -8,6 +8,7 @@ import zlib from "node:zlib"
 import { expect, it } from "vitest"
 import yazl from "yazl"
 import { isExcessive } from "../../layers/folder/packed.js"
+import { gunzipped } from "../../layers/folder/unpack.js"
 import * as Real from "../support/real.js"
 import { batch } from "../support/virtual.js"
 import { done, failed, runCases } from "./site.js"
@@ -83,6 +84,13 @@ it("allows any packing up to 2 GB, and any size up to 200 times", () => {
     true,
     false,
   ])
+})
+
+it("names the limit when gzip passes it", async () => {
+  const path = Real.workspace({ zeros: zlib.gzipSync(Buffer.alloc(2e6)) }).at("zeros")
+  await expect(buffer(gunzipped(path, (size) => size > 1e6))).rejects.toMatchObject({
+    reason: expect.stringContaining("more than the limit"),
+  })
 })
 
 it("unpacks for Poller.download, beside what the folder holds", async () => {
