@@ -19,10 +19,10 @@ export class Doubts {
   constructor(private readonly client: Client) {}
 
   /** Looks at a reply that was taken as final. */
-  ofFinal({ context }: Visit, view: View): Effect.Effect<void> {
+  ofFinal(view: View): Effect.Effect<void> {
     const { poll, submit } = this.client.job
     if (poll === undefined) return Effect.void
-    const start = `${context!.key} is called done, but`
+    const start = "this item is called done, but"
     const example = (): string => `The reply was ${this.client.quote(view)}`
     const isNamed = (value: unknown): boolean =>
       [poll.done, poll.failed, submit.failed].some((rule) => rule?.source.includes(String(value)))

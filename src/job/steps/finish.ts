@@ -136,7 +136,7 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
       if (at === "reply")
         yield* Effect.flatten(
           Effect.orElseSucceed(
-            attempt(() => doubts.ofFinal(visit, last)),
+            attempt(() => doubts.ofFinal(last)),
             () => Effect.void,
           ),
         )
