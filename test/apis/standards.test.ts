@@ -170,3 +170,10 @@ it("shows a download the job's document of UWS", () =>
     { a: { routes: uws(completed("table", "result")), gives: { ...done(), files: ["files/0", "files/1"] } } },
     { download: { each: '$css("result", "href")', url: "{{ each }}", to: "{{ index }}" } },
   ))
+
+it("signs the orders and the final fetch as it does the polls", async () => {
+  const aws = { region: "us-east-1", service: "execute-api" }
+  const env = { AWS_ACCESS_KEY_ID: "AKIDEXAMPLE", AWS_SECRET_ACCESS_KEY: "not-a-real-key" }
+  const { log } = await runCases({ ogc: cases.ogc, pending: cases.pending }, { aws }, { env })
+  expect(log.filter(({ headers }) => !headers.authorization?.includes("Credential=AKIDEXAMPLE/"))).toEqual([])
+})

@@ -9,7 +9,7 @@ import type { Visit } from "../request/Visit.js"
 /** A GET with no address of its own. */
 export const plainRequest = ({ poll, submit }: Job, step: string): Request => {
   const like = (poll ?? submit).request
-  const holes = holesOf([...like.headers, ...like.inherited])
+  const holes = [...holesOf([...like.headers, ...like.inherited]), ...(like.aws?.holes ?? [])]
   return { ...like, step, method: "GET", query: [], body: undefined, holes }
 }
 
