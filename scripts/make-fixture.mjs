@@ -63,7 +63,10 @@ const shared = await stage("--store", url)
 const dump = log
   .split("@@")
   .flatMap(
-    (entry) => /^LOG: +(?:statement|execute [^:]*): +((?:CREATE|ALTER)\b[^(]*\bbide_.*)/s.exec(entry)?.[1].trim() ?? [],
+    (entry) =>
+      /^LOG: +(?:statement|execute [^:]*): +((?:CREATE|ALTER|DROP)(?! DATABASE)\b[^(]*\bbide_.*)/s
+        .exec(entry)?.[1]
+        .trim() ?? [],
   )
 for (const { tablename } of await postgres.query(
   url,
