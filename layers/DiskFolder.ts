@@ -11,6 +11,7 @@ import { Ledger } from "../services/Ledger.js"
 import { fold } from "../src/text/portable.js"
 import { pages } from "./folder/pages.js"
 import { onDisk, sync } from "./folder/disk.js"
+import { spool } from "./folder/spool.js"
 import { Draft } from "./http/Draft.js"
 
 export interface Options {
@@ -113,6 +114,7 @@ export const layer = (options: Options & Use): Layer.Layer<Folder, StoreError, L
             Effect.scoped,
           ),
         pages: (name) => pages(pathOf(name), scratch),
+        spool: spool(scratch),
       }
     }),
   )

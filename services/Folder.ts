@@ -1,6 +1,7 @@
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import type * as Stream from "effect/Stream"
 import type { StoreError } from "./Database.js"
 
 /** A file that is put together from pages. Closing its scope before `publish` leaves nothing behind. */
@@ -18,6 +19,19 @@ export interface Pages {
   }) => Effect.Effect<void, StoreError>
   /** Gives the file its name, whole and synced. */
   readonly publish: Effect.Effect<void, StoreError>
+}
+
+export interface Content {
+  readonly size: number
+  /** Can be run many times. */
+  readonly bytes: Stream.Stream<Uint8Array, StoreError>
+}
+
+/** Keeps what is too large for memory while its scope is open. Not even a killed process leaves it behind. */
+export interface Spool {
+  readonly add: <E>(bytes: Stream.Stream<Uint8Array, E>) => Effect.Effect<Content, E | StoreError>
+  /** Moves a file into it, or the files below a folder. */
+  readonly take: (path: string) => Effect.Effect<ReadonlyArray<Content>, StoreError>
 }
 
 /** Where a job file's downloads go. Names are relative, with `/` between folders. */
@@ -38,5 +52,6 @@ export class Folder extends Context.Tag("bide/Folder")<
     /** Saves a file, whole and synced. Gives the reason if it cannot be unpacked. */
     readonly write: (name: string, bytes: Uint8Array, unpack: boolean) => Effect.Effect<string | undefined, StoreError>
     readonly pages: (name: string) => Effect.Effect<Pages, StoreError, Scope.Scope>
+    readonly spool: Effect.Effect<Spool, StoreError, Scope.Scope>
   }
 >() {}

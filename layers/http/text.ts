@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { Line } from "../../base/Line.js"
+import { charsetOf } from "../../src/text/charset.js"
 import { isGzip } from "../folder/packed.js"
 import { codingsOf, damaged, decompress, unknownAmong } from "./codings.js"
 import { Fault, type Incoming } from "./Transport.js"
@@ -17,28 +18,12 @@ export const tooLarge = (): Fault =>
 
 const utf8 = new TextDecoder()
 
-const charsetOf = (bytes: Uint8Array, contentType = ""): string | undefined => {
-  if (bytes[0] === 0xef && bytes[1] === 0xbb) return "utf-8"
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le"
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be"
-  if (contentType === "application/json") return undefined
-  const declared = /charset\s*=\s*"?([\w:.-]+)/i.exec(contentType)?.[1]
-  if (declared !== undefined || !/html|xml/i.test(contentType)) return declared
-  return /<(?:\?xml[^>]*encoding|meta[^>]*charset)\s*=\s*["']?([\w:.-]+)/i.exec(
-    utf8.decode(bytes.subarray(0, 1024)),
-  )?.[1]
-}
-
 const decode = (bytes: Uint8Array, contentType: string | undefined): string => {
   const charset = charsetOf(bytes, contentType)
-  if (charset === undefined || /^utf-?8$/i.test(charset)) return utf8.decode(bytes)
-  try {
-    // Without `stream`, some releases of Node read Windows-1252 as Latin-1.
-    const decoder = new TextDecoder(charset)
-    return decoder.decode(bytes, { stream: true }) + decoder.decode()
-  } catch {
-    return utf8.decode(bytes)
-  }
+  if (charset === undefined) return utf8.decode(bytes)
+  // Without `stream`, some releases of Node read Windows-1252 as Latin-1.
+  const decoder = new TextDecoder(charset)
+  return decoder.decode(bytes, { stream: true }) + decoder.decode()
 }
 
 const toText = (chunks: ReadonlyArray<Uint8Array>, { headers, status }: Incoming): Effect.Effect<string, Fault> => {

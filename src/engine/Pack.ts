@@ -43,6 +43,8 @@ export interface Lines<Output, Line, E, R> {
   readonly id: "index" | ((line: NoInfer<Line>) => Given<string | undefined>)
   /** Where a line is, for warnings. Default: its number. */
   readonly place?: ((line: NoInfer<Line>) => string) | undefined
+  /** About how many bytes a line has. With it, fewer are held at once where they are large. */
+  readonly size?: ((line: NoInfer<Line>) => number) | undefined
   /** Why rows have no line, if the job says so. */
   readonly reason?: ((output: Output) => string | undefined) | undefined
 }

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Attempt from "../../patterns/Attempt.js"
 import * as Check from "../../base/check.js"
-import { type Rate, toWindows } from "../../base/rate.js"
+import { type Rate, toCostWindows, toWindows } from "../../base/rate.js"
 import type { Limits } from "../../services/Budget.js"
 import type { Retry } from "../request/Terms.js"
 import type { Limits as CostLimits } from "./cost/Account.js"
@@ -125,7 +125,7 @@ export const check = (options: Options): Effect.Effect<Settings, IllegalArgument
       },
       jobs: yield* Check.whole("jobs", options.jobs ?? 100),
       cost: {
-        rate: yield* toWindows("costRate", options.costRate),
+        rate: yield* toCostWindows("costRate", options.costRate),
         waiting: yield* amount("costWaiting", options.costWaiting),
         total: yield* amount("costTotal", options.costTotal),
       },

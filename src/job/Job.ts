@@ -44,7 +44,7 @@ export const fromText = (path: string, text: string, env: Env): Effect.Effect<Jo
   Effect.gen(function* () {
     const document = Document.parse(path, text)
     const file = decode(document)
-    const compiler = new Compiler(document, env)
+    const compiler = new Compiler(document, env, file.pack !== undefined)
     const steps = compile(compiler, file)
     const tls = compileTls(compiler, file)
     yield* Effect.forEach(compiler.functions, checkFunction)

@@ -14,15 +14,18 @@ import type { SwrCache } from "../../services/SwrCache.js"
 import { cancelOf } from "../http/Conventions.js"
 import { View } from "../http/View.js"
 import * as Operation from "../engine/Operation.js"
+import * as Pack from "../engine/Pack.js"
 import * as Terms from "../request/Terms.js"
 import { isDecimal } from "../text/Decimal.js"
 import { digest } from "../text/digest.js"
 import { InputError } from "../text/InputError.js"
 import type { Job } from "./Job.js"
 import * as Expression from "./language/Expression.js"
+import { costOf, packingOf } from "./packs/rows.js"
+import { splitOf } from "./packs/split.js"
 import { Client, type Failure } from "./request/Client.js"
 import { hiddenCaptures } from "./request/secretHoles.js"
-import { type Handle, type Item, type Setting, Visit } from "./request/Visit.js"
+import { type Handle, type Item, type Setting, type Subject, Visit } from "./request/Visit.js"
 import { give, ordering } from "./steps/conventional.js"
 import { Doubts } from "./steps/Doubts.js"
 import { find } from "./steps/find.js"
@@ -112,9 +115,11 @@ export const toOperation = (
     const transform = yield* loadTransform(job)
     const setting = settingOf(job, options.items)
     const verbose = LogLevel.lessThanEqual(yield* FiberRef.get(FiberRef.currentMinimumLogLevel), LogLevel.Debug)
+    const folder = yield* Folder
     const client: Client = new Client(
       job,
       yield* Poller,
+      folder.spool,
       yield* sharedValues(job, options.batch, setting, () => client),
       verbose,
       yield* job.tls,
@@ -145,30 +150,42 @@ export const toOperation = (
       return Effect.as(client.share(visit), Operation.done({ visit, at: final.at, polled: false }))
     }
 
-    return Operation.make({
+    const finisher = { client, doubts, memory, transform, folder, poll: poll && pollAgain }
+    const remote = <Of extends Subject, Result>(download: (finished: Poll.Finished) => Effect.Effect<Result, Failure>): Operation.Operation<Of, Result, Failure> =>
+      Operation.make({
       // Changes to a job file are told apart field by field, when its items are added.
       mark: "job file",
       meter: "requests",
       handle: Schema.Any as Schema.Schema<Handle>,
-      result: Schema.Any as Schema.Schema<Output>,
       repeatable: job.submit.repeatable,
-      key: keyOf(job),
       revisions: revisionsOf(job),
       prepare:
         job.prepare.length === 0
           ? undefined
-          : (_: Item, context) => Effect.flatMap(Visit.open(setting, context), Prepare.all(client, memory)),
+          : (_: Of, context: Operation.Context<Of>) => Effect.flatMap(Visit.open(setting, context), Prepare.all(client, memory)),
       renew: Prepare.renew(client, memory),
-      submit: (_: Item, { prepared, ...context }) =>
+      submit: (_: Of, { prepared, ...context }) =>
         prepared ? submit(prepared) : Effect.flatMap(Visit.open(setting, context), submit),
-      find: job.find && find(client, start, setting, job.find),
-      reread: Submit.reread(start, setting),
+      find: job.find && find<Of>(client, start, setting, job.find),
+      reread: Submit.reread<Of>(start, setting),
       poll: (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
-      download: finish({ client, doubts, memory, transform, folder: yield* Folder, poll: poll && pollAgain }),
-      follow: job.follow && ((output) => output[further] ?? []),
+      download,
       canCancel: ({ trail }) => (job.cancel ?? cancelOf(trail)) !== undefined,
       cancel: mayCancel(job)
         ? (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => cancel(visit, handle))
         : undefined,
     })
+
+    const ofItems = {
+      key: keyOf(job),
+      cost: costOf(job),
+      result: Schema.Any as Schema.Schema<Output>,
+      // Rows that share their job's result need to give its followers only once.
+      follow: job.follow && ((output: Output) => output[further]?.splice(0) ?? []),
+    }
+    if (job.pack === undefined) return Operation.make({ ...remote<Item, Output>(finish(finisher)).definition, ...ofItems })
+    const packing = { ...packingOf(job), ...ofItems }
+    return job.split
+      ? Pack.make(remote<Pack.Pack<unknown>, Poll.Finished>(Effect.succeed), { ...packing, split: splitOf(finisher, job.split) })
+      : Pack.make(remote<Pack.Pack<unknown>, Output>(finish(finisher)), packing)
   })

@@ -53,7 +53,7 @@ export const refuseNewKey = (job: Job, { begun, changed }: Drift): Effect.Effect
     : Effect.void
 
 export const warn = (job: Job, { begun, changed }: Drift): Effect.Effect<void> => {
-  const fields = changed.filter((name) => name === "baseUrl" || name === "submit" || name === "prepare")
+  const fields = changed.filter((name) => ["baseUrl", "pack", "prepare", "submit"].includes(name))
   return fields.length > 0 && begun > 0
     ? Effect.logWarning(
         `${job.path}: ${Words.list(fields)} changed since this batch was begun. The ${Words.count(begun, "item")} submitted before will not be submitted again. To start afresh, use a new --out or name.`,

@@ -13,6 +13,7 @@ import { Damaged, type Split } from "../Pack.js"
 export type Match = readonly [index: number, lines: ReadonlyArray<unknown>]
 
 const mostAtOnce = 500
+const mostBytesAtOnce = 4_000_000
 const mostWarnings = 20
 const advice = ". The job is kept: --retry-failed reads it again, and --only KEY --retry-unsure submits its rows anew"
 
@@ -26,7 +27,7 @@ export class Matcher {
   private readonly seen: Uint32Array
 
   constructor(
-    private readonly split: Pick<Split<never, never, unknown, unknown, never, never>, "answerAll" | "id" | "place">,
+    private readonly split: Pick<Split<never, never, unknown, unknown, never, never>, "answerAll" | "id" | "place" | "size">,
     private readonly rows: number,
     /** The places of the rows that have this id. */
     private readonly placesOf: (id: string) => ReadonlyArray<number>,
@@ -45,9 +46,7 @@ export class Matcher {
   /** It fails where the lines as a whole do not fit the pack, since that is no fault of a row or of the job. */
   matches<E, R>(lines: Stream.Stream<unknown, E, R>): Stream.Stream<ReadonlyArray<Match>, E | StepFailed, R> {
     const { answerAll, id } = this.split
-    const each = lines.pipe(
-      Stream.rechunk(mostAtOnce),
-      Stream.chunks,
+    const each = this.grouped(lines).pipe(
       Stream.mapEffect((lines) =>
         Effect.map(
           Effect.forEach(lines, (line) => this.match(line)),
@@ -64,6 +63,22 @@ export class Matcher {
           if (rows.get(index)?.push(line) === undefined) rows.set(index, [line])
         return Arr.chunksOf([...rows], mostAtOnce)
       }),
+    )
+  }
+
+  private grouped<E, R>(lines: Stream.Stream<unknown, E, R>): Stream.Stream<ReadonlyArray<unknown>, E, R> {
+    const { size } = this.split
+    const group: Array<unknown> = []
+    let bytes = 0
+    const add = (line: unknown): ReadonlyArray<ReadonlyArray<unknown>> => {
+      if (size && !(line instanceof Damaged)) bytes += size(line)
+      if (group.push(line) < mostAtOnce && bytes < mostBytesAtOnce) return []
+      bytes = 0
+      return [group.splice(0)]
+    }
+    return Stream.concat(
+      Stream.mapChunks(lines, (chunk) => Chunk.unsafeFromArray(Chunk.toReadonlyArray(chunk).flatMap(add))),
+      Stream.sync(() => group),
     )
   }
 

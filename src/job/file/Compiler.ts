@@ -4,6 +4,7 @@ import { InputError, type Place } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import * as Expression from "../language/Expression.js"
 import { replyFunctions } from "../language/functions.js"
+import { readsRows } from "../language/rows.js"
 import { replyNames } from "../language/Scope.js"
 import * as Template from "../language/Template.js"
 import * as Advice from "./advice.js"
@@ -25,6 +26,8 @@ export interface Site {
   readonly names: ReadonlyArray<string>
   /** Whether an item without a column that is used here is of no use. */
   readonly strict?: boolean
+  /** Whether it is part of a request. */
+  readonly isSent?: boolean
 }
 
 export const below = (site: Site, ...steps: Path): Site => ({ ...site, path: [...site.path, ...steps] })
@@ -41,6 +44,7 @@ export class Compiler {
   constructor(
     readonly document: Document,
     readonly env: Env,
+    readonly hasPacks = false,
   ) {}
 
   error(path: Path, problem: string, advice?: string, part?: string): InputError {
@@ -89,12 +93,12 @@ export class Compiler {
     if (slip) throw this.error(path, slip.problem, slip.advice, slip.part)
   }
 
-  private check(expression: Expression.Expression, { names, path, strict = false }: Site): Expression.Expression {
+  private check(expression: Expression.Expression, { isSent, names, path, strict = false }: Site): Expression.Expression {
     this.refuse(Slips.inExpression(expression), path)
     for (const { field, name, optional } of expression.references) {
       const written = field === undefined ? name : `${name}.${field}`
       if (!names.includes(name)) {
-        const guess = Advice.onName({ field, name, optional }, expression.source, path, names)
+        const guess = (this.hasPacks ? Advice.inPacks(name, path) : Advice.withoutPacks(name)) ?? Advice.onName({ field, name, optional }, expression.source, path, names)
         throw this.error(
           path,
           `the name "${name}" is not defined here`,
@@ -114,6 +118,8 @@ export class Compiler {
           place: this.document.placeOf(path, written),
         })
     }
+    if (this.hasPacks && !isSent && readsRows(expression))
+      throw this.error(path, "only a request can read the pack's rows", "Here, $count(rows) gives their number.", "rows")
     const [long] =
       /(?<![\w.])\d{16,}(?![\w.])/.exec(expression.source.replace(/"(\\.|[^"])*"|'(\\.|[^'])*'|`[^`]*`/g, "")) ?? []
     if (long !== undefined && !Number.isSafeInteger(Number(long)))

@@ -1,6 +1,6 @@
 /** The shape of a job file. Its descriptions become the JSON Schema for editors and the reference in the docs. */
 import * as Schema from "effect/Schema"
-import { parseDuration, parseRate } from "../../../base/spelling.js"
+import { parseCostRate, parseDuration, parseRate, parseSize } from "../../../base/spelling.js"
 
 const field = <S extends Schema.Schema.Any>(schema: S, description: string): Schema.optional<S> =>
   Schema.optional(schema).annotations({ description })
@@ -31,6 +31,15 @@ const Duration = spelt(aDuration, isDuration)
 const Limit = spelt(`${aDuration}, above zero`, (text) => (parseDuration(text) ?? 0) > 0)
 const Estimate = spelt(aDuration, (text) => text.includes("{{") || isDuration(text))
 const Rate = oneOrMore(spelt("a rate such as 10/s, 100/min or 1/500ms", (text) => parseRate(text) !== undefined))
+const CostRate = oneOrMore(spelt("a rate such as 90000/min or 2.5/h", (text) => parseCostRate(text) !== undefined))
+const Amount = Schema.Number.annotations({ title: "a number from 0 up" }).pipe(
+  Schema.filter((amount) => amount >= 0, { title: "a number from 0 up", jsonSchema: { minimum: 0 } }),
+)
+const aSize = "a size such as 500kB, 190MB or 1GiB"
+const Size = Schema.Union(
+  spelt(aSize, (text) => parseSize(text) !== undefined),
+  Count,
+).annotations({ title: aSize })
 const Method = spelt("GET, POST, PUT, PATCH, DELETE, HEAD or OPTIONS", (text) =>
   /^(GET|POST|PUT|PATCH|DELETE|HEAD|OPTIONS)$/i.test(text),
 )
@@ -198,6 +207,36 @@ const Download = Schema.Struct({
 })
 export type Download = typeof Download.Type
 
+const Pack = Schema.Struct({
+  rows: field(
+    Count.pipe(Schema.filter((rows) => rows <= 1e6, { title: "at most a million", jsonSchema: { maximum: 1e6 } })),
+    "The most rows in a job. Default: a million.",
+  ),
+  bytes: field(Size, "The most bytes of its rows, as JSON Lines. A MB is 1,000,000 bytes."),
+  by: field(Expr, "Expression: rows share a job only if this is equal. Requests see its value as `group`."),
+  row: field(Schema.Unknown, "What is sent for an item, as in `json`, with `item` and `rowId`. Default: the item."),
+  id: field(Expr, "Expression over the item: what `split.id` will find, for a service that takes no `rowId`."),
+})
+export type Pack = typeof Pack.Type
+
+const Split = Schema.Struct({
+  id: needed(Text, "Expression: the `rowId` or `pack.id` that a `line` answers. With `index`, only their order tells."),
+  lines: field(Expr, "Expression: the list of lines in a reply that is neither JSON Lines nor a table."),
+  format: field(
+    Schema.Literal("jsonl", "csv", "tsv").annotations({ title: "jsonl, csv or tsv" }),
+    "`jsonl`, `csv` or `tsv`. Default: as the text looks.",
+  ),
+  columns: field(
+    Schema.Array(Text).annotations({ title: "a list of names" }),
+    "The names of the columns of a table that has no header.",
+  ),
+  many: field(Flag, "Makes `line` the list of all of a row's lines, except in `id`. Default: false."),
+  again: field(Expr, "Expression: the row was not worked on, so it goes into a new pack. It is tested first."),
+  failed: field(Expr, "Expression: the row has failed."),
+  error: field(Expr, "Expression: the message of a failed row. Default: the start of its line."),
+})
+export type Split = typeof Split.Type
+
 export const JobFile = Schema.Struct({
   $schema: field(Text, "The JSON Schema, for editors."),
   name: field(Text, "The batch's name in a shared store. Default: the file's name without its extension."),
@@ -210,6 +249,11 @@ export const JobFile = Schema.Struct({
   aws: field(Aws, "Signs the requests that get `headers` with AWS Signature Version 4."),
   tls: field(Tls, "A client certificate and a private authority, for the job's own origins. It may use `env`."),
   key: field(Expr, "Expression: the item's identity. Default: a digest of its content, numbered where rows repeat."),
+  cost: field(
+    Schema.Union(Schema.String, Amount).annotations({ title: "an expression, or a number from 0 up" }),
+    "Expression: what the item costs, in any unit, for the cost limits. Default: 1.",
+  ),
+  pack: field(Pack, "Puts many items in one job. Its requests see `rows` and `group`, and no `item`."),
   shared: field(
     Schema.Record({ key: Schema.String, value: Shared }),
     "Values that are fetched once for all items, by name.",
@@ -223,6 +267,7 @@ export const JobFile = Schema.Struct({
     "How to tell that a job has finished. With `false`, the submit's reply is final, whatever it says.",
   ),
   download: field(oneOrMore(Download), "Requests that fetch a finished job's result."),
+  split: field(Split, "How the lines of a pack's result go to its rows. Without it, every row has its job's result."),
   result: field(Expr, "Expression: the item's result. Default: the last reply's body, unless that was saved by `to`."),
   transform: field(
     Schema.Struct({
@@ -242,6 +287,9 @@ export const JobFile = Schema.Struct({
       submitRate: field(Rate, "The same for submits alone."),
       jobs: field(Count, "The most jobs that are unfinished at the server. Default: 100."),
       requests: field(Count, "The most requests in flight. Default: 16."),
+      costRate: field(CostRate, "The most cost that is submitted in any span of time. It bounds a pack too."),
+      costWaiting: field(Amount, "The most cost of jobs that are unfinished at the server. It bounds a pack too."),
+      costTotal: field(Amount, "The most cost over all runs of the batch. There the rest stays queued."),
     }),
     "What the API allows.",
   ),

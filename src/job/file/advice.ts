@@ -43,6 +43,22 @@ export const onName = (
     : `For a field of the reply, write body.${name}; for a column, item.${name}.`
 }
 
+/** For a name that is not in scope, in a job file with `pack`. */
+export const inPacks = (name: string, [section]: Path): string | undefined => {
+  const isAfter = section === "result" || section === "follow"
+  if (name === "rowId") return "It is made for pack.row, and split.id finds it in a line."
+  if (name === "key") return "To tell rows apart, use rowId in pack.row, or a column of the item."
+  if (name !== "item" && name !== "line") return undefined
+  if (isAfter) return "Add a split section, which gives each row its own line."
+  if (section === "split") return name === "item" ? "A row is known only once its id has been found." : undefined
+  return name === "item"
+    ? "With pack, a job is for many rows. Put the item's columns in pack.row, and send rows. For a column that a job's rows must share, write it in pack.by, and use group."
+    : undefined
+}
+
+export const withoutPacks = (name: string): string | undefined =>
+  name === "rowId" || name === "rows" ? `To put many items in one job, add a pack section. For a field of a reply, write body.${name}.` : undefined
+
 /** Other tools' names for our fields. */
 const synonyms: Readonly<Record<string, ReadonlyArray<string>>> = {
   json: ["data", "payload"],

@@ -15,8 +15,9 @@ const namesIn = (expressions: ReadonlyArray<Expression>): ReadonlyArray<string> 
   expressions.flatMap(({ names }) => names)
 
 /** The names that tell one item from another. */
-export const ownNames = ({ prepare }: Steps): ReadonlyArray<string> => [
-  "item",
+export const ownNames = ({ pack, prepare }: Steps): ReadonlyArray<string> => [
+  pack ? "rows" : "item",
+  ...(pack ? ["group"] : []),
   "key",
   "submitId",
   ...prepare.flatMap(({ request }) => request.capture.map(([name]) => name)),

@@ -12,6 +12,7 @@ import type * as JobFile from "./JobFile.js"
 import { checkDownload, checkFileName } from "./download.js"
 import { checkFind, type Find } from "./find.js"
 import { millis } from "./options.js"
+import { checkPack, compilePack, compileSplit, type Pack, packNames, rowNames, type Split } from "./pack.js"
 import { compileShared, isCommand, type Shared } from "./shared.js"
 
 export type Rules<Name extends string> = { readonly [N in Name]: Expression | undefined }
@@ -49,7 +50,9 @@ export interface Download extends Paged, Rejection, Rules<"each" | "base64"> {
   readonly unpack: boolean
 }
 
-export interface Steps extends Rules<"key" | "result" | "follow"> {
+export interface Steps extends Rules<"key" | "cost" | "result" | "follow"> {
+  readonly pack: Pack | undefined
+  readonly split: Split | undefined
   readonly shared: ReadonlyArray<Shared>
   readonly replies: Replies | undefined
   readonly prepare: ReadonlyArray<Prepare>
@@ -75,7 +78,9 @@ const carried = ({ headers }: Request.Request): Request.Headers =>
 
 export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   const sharedNames = Object.keys(file.shared ?? {})
-  let names: ReadonlyArray<string> = ["item", "key", "env", "submitId", ...sharedNames]
+  const taken = file.pack ? [...sharedNames, ...packNames] : sharedNames
+  const subject = file.pack ? ["rows", "group"] : ["item"]
+  let names: ReadonlyArray<string> = [...subject, "key", "env", "submitId", ...sharedNames]
   const at = (...path: Path): Site => ({ path, names })
   const rules = <Name extends string>(
     site: Site,
@@ -95,7 +100,7 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   const aws = compileAws(compiler, at("aws"), file.aws)
   const requests: Array<Request.Request> = []
   const request = (site: Site, written: Parameters<typeof Request.compile>[2]): Request.Request => {
-    const plain = Request.inherit(Request.compile(compiler, site, written, sharedNames), headers, site.names)
+    const plain = Request.inherit(Request.compile(compiler, site, written, taken), headers, site.names)
     const own = compileAws(compiler, below(site, "aws"), written.aws)
     requests.push(written.aws === false ? plain : withAws(compiler, plain, own, aws, site.names))
     return requests.at(-1)!
@@ -108,6 +113,11 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   }
 
   const key = compiler.expression(file.key, { path: ["key"], names: ["item", "env"], strict: true })
+  const cost = compiler.expression(file.cost?.toString(), { path: ["cost"], names: ["item", "env"], strict: true })
+  const pack = file.pack && compilePack(compiler, file.pack)
+  if (pack) for (const name of sharedNames) compiler.newName(["shared", name], packNames)
+  if (file.split && !pack)
+    throw compiler.error(["split"], "split is for packs, and there is no pack", "Add one, such as pack: { rows: 1000 }")
   const shared = compileShared(compiler, file, headers, aws)
   const anyReply = { path: ["replies"], names: ["env", ...replyNames] }
   const replies = file.replies && {
@@ -135,7 +145,7 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
     return {
       request: request(site, { ...written, capture: undefined }),
       capture:
-        written.capture && Request.compile(compiler, capturing, { capture: written.capture }, sharedNames).capture,
+        written.capture && Request.compile(compiler, capturing, { capture: written.capture }, taken).capture,
       match: compiler.expression(written.match, below(answered, "match")),
       lag: millis(written.lag),
       ...rules(answered, written, "next", "cursor"),
@@ -199,6 +209,8 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
     }
   })
 
+  const split = file.split && compileSplit(compiler, file.split, names)
+  if (split) names = rowNames(names)
   const result = compiler.expression(file.result, at("result"))
   const follow = compiler.expression(file.follow, { path: ["follow"], names: [...names, "result"] })
   const transform = file.transform && {
@@ -208,6 +220,9 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
   requests.push(...shared.flatMap(({ source }) => (isCommand(source) ? [] : source)))
   const steps = {
     key,
+    cost,
+    pack,
+    split,
     shared,
     replies,
     prepare,
@@ -221,6 +236,7 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
     transform,
     requests,
   }
+  if (pack) checkPack(compiler, pack, split, requests)
   if (find) checkFind(compiler, find, steps)
   return steps
 }

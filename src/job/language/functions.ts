@@ -7,6 +7,7 @@ import * as Link from "./Link.js"
 import { parsers } from "./parsers.js"
 import type { Scope } from "./Scope.js"
 import { signatures } from "./signatures.js"
+import { writers } from "./writers.js"
 
 /** A value that is not to be percent-encoded. */
 export class Raw {
@@ -36,6 +37,7 @@ export const functionsFor = ({
   base64: Contents.base64,
   text: Contents.text,
   ...parsers,
+  ...writers,
   raw: (value) => (value === undefined ? undefined : new Raw(value)),
   ...signatures,
   ...(now !== undefined && instant(now)),

@@ -27,7 +27,7 @@ const jsonLines = (text: string): Array<unknown> => {
 }
 
 /** The commonest of the usual ones in the first line, outside quotes. */
-const delimiterOf = (text: string): string => {
+export const delimiterOf = (text: string): string => {
   const line = text
     .slice(0, 65_536)
     .trimStart()

@@ -4,6 +4,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
+import type { Folder } from "../../../services/Folder.js"
 import {
   type Event,
   type Poller,
@@ -25,6 +26,8 @@ import type { Scope } from "../language/Scope.js"
 import { signs } from "../language/signatures.js"
 import * as Template from "../language/Template.js"
 import { attempt, Unworkable } from "../language/Unworkable.js"
+import { readsRows } from "../language/rows.js"
+import { supply, type Supplied } from "../packs/uploads.js"
 import { build, type Built, trustAdvice } from "./build.js"
 import * as Held from "./held.js"
 import type { Request } from "./Request.js"
@@ -78,6 +81,7 @@ export class Client {
   constructor(
     readonly job: Job,
     private readonly poller: Context.Tag.Service<Poller>,
+    private readonly spool: Context.Tag.Service<Folder>["spool"],
     private readonly shared: SharedValues,
     private readonly verbose: boolean,
     private readonly tls: Tls | undefined,
@@ -136,6 +140,13 @@ export class Client {
   }
 
   send(request: Request, visit: Visit, sending: Sending = {}): Effect.Effect<View, Failure> {
+    if (visit.pack === undefined || !request.holes.some(readsRows)) return this.exchange(request, visit, sending)
+    return Effect.scoped(
+      Effect.flatMap(supply(request, visit.pack, this.spool), (rows) => this.exchange(request, visit, sending, rows)),
+    )
+  }
+
+  private exchange(request: Request, visit: Visit, sending: Sending, rows?: Supplied): Effect.Effect<View, Failure> {
     const { job, poller, shared } = this
     const { accept, enough, inspect, isPage, local, objection, rejection, save } = sending
     const carriesShared = job.shared.some(
@@ -151,7 +162,7 @@ export class Client {
 
     const fill = Effect.suspend(() => {
       visit.shared = shared.current()
-      return Effect.map(this.build(request, visit, sending), (filled) => (built = filled))
+      return Effect.map(this.build(request, visit, sending, rows), (filled) => (built = filled))
     })
     let carried: Visit["shared"]
     const isSigned = request.holes.some(signs)
@@ -222,12 +233,13 @@ export class Client {
     )
   }
 
-  private build(request: Request, visit: Visit, { link, local }: Sending): Effect.Effect<Built, Unworkable> {
+  private build(request: Request, visit: Visit, { link, local }: Sending, rows?: Supplied): Effect.Effect<Built, Unworkable> {
     return Effect.gen(this, function* () {
       const held = yield* Held.valuesOf(request, visit)
       if (local && "cursor" in local && local.cursor === undefined)
         for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
-      const scope = { ...visit.scope(visit.view, local), now: yield* Clock.currentTimeMillis }
+      for (const [hole, value] of rows?.values ?? []) held.set(hole, value)
+      const scope = { ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local), now: yield* Clock.currentTimeMillis }
       const values = yield* Template.resolve(request.holes, scope, held)
       const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
       for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)

@@ -12,8 +12,16 @@ import * as Template from "../language/Template.js"
 export type Fields = ReadonlyArray<readonly [name: Template.Template, value: Template.Template]>
 export type Headers = ReadonlyArray<readonly [name: string, value: Template.Template]>
 
+/** A JSON value with holes in its texts. */
+export interface JsonTemplate {
+  readonly fill: (values: Template.Values) => unknown
+  readonly holes: ReadonlyArray<Template.Hole>
+  /** Those that are a whole value. */
+  readonly wholes: ReadonlyArray<Template.Hole>
+}
+
 export type Body =
-  | { readonly _tag: "json"; readonly fill: (values: Template.Values) => unknown }
+  | ({ readonly _tag: "json" } & JsonTemplate)
   | { readonly _tag: "form" | "multipart"; readonly fields: Fields }
   | { readonly _tag: "body"; readonly template: Template.Template }
 
@@ -73,30 +81,20 @@ export const afterReply = (site: Site, { capture }: Pick<Request, "capture">): S
   names: [...new Set([...site.names, ...replyNames, ...capture.map(([name]) => name)])],
 })
 
-/** `taken` are the shared names, which a capture may not hide. */
-export const compile = (
-  compiler: Compiler,
-  place: Site,
-  written: Omit<JobFile.Request, "url"> & { readonly url?: string | undefined },
-  taken: ReadonlyArray<string> = [],
-): Request => {
-  const site = { ...place, strict: true }
+export const compileJson = (compiler: Compiler, site: Site, written: unknown): JsonTemplate => {
   const holes: Array<Template.Hole> = []
+  const wholes: Array<Template.Hole> = []
   const template = (text: string, at: Site): Template.Template => {
     const compiled = compiler.template(text, at)
     holes.push(...Template.holesOf(compiled))
     return compiled
   }
-  const fields = (section: string, given: Written = {}): Fields =>
-    Object.entries(given).flatMap(([name, values]) => {
-      const at = below(site, section, name)
-      return [values].flat().map((value) => [template(name, at), template(String(value), at)] as const)
-    })
   const json = (value: unknown, at: Site): ((values: Template.Values) => unknown) => {
     if (at.path.length > Json.maxDepth)
-      throw compiler.error(site.path, `json nests deeper than the limit of ${Json.maxDepth} levels`)
+      throw compiler.error(site.path.slice(0, -1), `json nests deeper than the limit of ${Json.maxDepth} levels`)
     if (typeof value === "string") {
       const compiled = template(value, at)
+      if (compiled.length === 1) wholes.push(...Template.holesOf(compiled))
       return (values) => {
         const filled = Template.fill(compiled, values)
         return filled === Template.absent ? undefined : filled
@@ -113,6 +111,28 @@ export const compile = (
     return (values) =>
       Object.fromEntries(members.map(([name, member]) => [Template.fillText(name, values), member(values)]))
   }
+  return { fill: json(written, site), holes, wholes }
+}
+
+/** `taken` are the shared names, which a capture may not hide. */
+export const compile = (
+  compiler: Compiler,
+  place: Site,
+  written: Omit<JobFile.Request, "url"> & { readonly url?: string | undefined },
+  taken: ReadonlyArray<string> = [],
+): Request => {
+  const site = { ...place, strict: true, isSent: true }
+  const holes: Array<Template.Hole> = []
+  const template = (text: string, at: Site): Template.Template => {
+    const compiled = compiler.template(text, at)
+    holes.push(...Template.holesOf(compiled))
+    return compiled
+  }
+  const fields = (section: string, given: Written = {}): Fields =>
+    Object.entries(given).flatMap(([name, values]) => {
+      const at = below(site, section, name)
+      return [values].flat().map((value) => [template(name, at), template(String(value), at)] as const)
+    })
 
   const kinds = (["json", "form", "multipart", "body"] as const).filter((kind) => written[kind] !== undefined)
   if (kinds.length > 1)
@@ -122,7 +142,11 @@ export const compile = (
       "Keep one of them.",
     )
   const bodyOf = (kind: (typeof kinds)[number]): Body => {
-    if (kind === "json") return { _tag: kind, fill: json(written.json, below(site, kind)) }
+    if (kind === "json") {
+      const json = compileJson(compiler, below(site, kind), written.json)
+      holes.push(...json.holes)
+      return { _tag: kind, ...json }
+    }
     if (kind === "body") return { _tag: kind, template: template(written.body!, below(site, kind)) }
     return { _tag: kind, fields: fields(kind, written[kind]) }
   }

@@ -1,13 +1,22 @@
 /** What one item knows during one step, and the part of it that is saved as the job's handle. */
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Stream from "effect/Stream"
 import type { Reply } from "../../../services/Poller.js"
 import type { Trail, Whereabouts } from "../../http/Conventions.js"
 import { type Saved, Session } from "../../http/Session.js"
 import type { View } from "../../http/View.js"
 import type { Context } from "../../engine/Operation.js"
+import type { Pack } from "../../engine/Pack.js"
 import type { Scope } from "../language/Scope.js"
 
 export type Item = Readonly<Record<string, unknown>>
+
+/** What a job is for. */
+export type Subject = Item | Pack<unknown>
+
+/** No item can hold a stream. */
+const isPack = (subject: Subject): subject is Pack<unknown> => Predicate.hasProperty(subject.rows, Stream.StreamTypeId)
 
 type Names = Readonly<Record<string, unknown>>
 
@@ -51,15 +60,19 @@ export class Visit {
   shared: Names = {}
   /** The latest reply. */
   view: View | undefined
+  readonly pack: Pack<unknown> | undefined
   private readonly fixed: Names
 
   private constructor(
     private readonly setting: Setting,
-    readonly context: Context<Item> | undefined,
+    readonly context: Context<Subject> | undefined,
     readonly cookies: Session,
     { captured, from, held, home, trail }: Handle,
   ) {
-    this.fixed = { ...context, env: setting.env }
+    const pack = (this.pack = context && isPack(context.item) ? context.item : undefined)
+    const fixed = { ...context, env: setting.env }
+    // These rows can only be counted. A request that reads them is given the real ones.
+    this.fixed = pack ? { ...fixed, item: undefined, group: pack.group, rows: Array(pack.count) } : fixed
     this.captured = captured
     this.held = held
     this.from = from
@@ -68,7 +81,7 @@ export class Visit {
   }
 
   /** A shared value's request belongs to no item, and has no context. */
-  static open(setting: Setting, context?: Context<Item>, handle: Handle = {}): Effect.Effect<Visit> {
+  static open(setting: Setting, context?: Context<Subject>, handle: Handle = {}): Effect.Effect<Visit> {
     return Effect.map(
       Session.restore(setting.isTrusted, handle.cookies),
       (cookies) => new Visit(setting, context, cookies, handle),

@@ -63,7 +63,7 @@ export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes
     }),
   )
   const secrets = new Secrets()
-  for (const value of variablesOf(job, [...holes])) secrets.keep(value)
+  for (const value of variablesOf(job, [...holes, ...(job.pack?.row?.holes ?? [])])) secrets.keep(value)
   const inCommands = job.shared.flatMap(({ source }) => (isCommand(source) ? source.words.slice(1) : []))
   for (const value of variablesOf(job, inCommands.flatMap(Template.holesOf))) secrets.keep(value)
   for (const [name, [written, ...rest]] of job.requests.flatMap(({ headers, inherited }) => [...headers, ...inherited]))

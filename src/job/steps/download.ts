@@ -11,6 +11,7 @@ import { marked } from "../../text/portable.js"
 import * as Expression from "../language/Expression.js"
 import * as Template from "../language/Template.js"
 import { attempt, type Unworkable } from "../language/Unworkable.js"
+import type { Sheets } from "../packs/Sheets.js"
 import type { Client, Failure } from "../request/Client.js"
 import { pageFor } from "../request/rules.js"
 import type { Visit } from "../request/Visit.js"
@@ -24,6 +25,12 @@ import { allCaptures, type Captures, type Memory } from "./remember.js"
 /** How a link that has run out is refused. */
 const hasExpired = (error: Failure): boolean =>
   error._tag === "StepFailed" && [400, 401, 403, 404, 410].includes(error.status ?? 0)
+
+/** Its address could not be made from the job's status, or the server has nothing there. */
+const isLacking = (error: Failure, link: string): boolean =>
+  error._tag === "StepFailed" &&
+  error.step === "download" &&
+  (link === "" || [400, 404, 409, 410, 422].includes(error.status ?? 0))
 
 /** What the rounds of one item's downloads have in common. A new round follows a new poll. */
 export class Progress {
@@ -40,6 +47,10 @@ export interface Downloader {
   readonly doubts: Doubts
   readonly memory: Memory
   readonly folder: Context.Tag.Service<Folder>
+  /** Takes the downloads that have no `to`, where they hold a pack's lines. */
+  readonly sheets?: Sheets | undefined
+  /** Whether the job has failed, so that a download which is not there is passed over. */
+  readonly mayLack?: boolean | undefined
 }
 
 interface Part {
@@ -115,7 +126,7 @@ const readersOf = (
 /** Gives the reply, if it was read. */
 const fetchPart = (round: Round, { local, name }: Part): Effect.Effect<View | undefined, Failure> =>
   Effect.gen(function* () {
-    const { address, client, doubts, download, folder, memory, progress, visit } = round
+    const { address, client, doubts, download, folder, memory, progress, sheets, visit } = round
     const { request } = download
     if (download.base64) return yield* Effect.as(saveBase64(round, local, name!), undefined)
     const given = request.url.length === 0 ? address : undefined
@@ -137,10 +148,15 @@ const fetchPart = (round: Round, { local, name }: Part): Effect.Effect<View | un
       onBuilt: (url: URL) => void (link = url.href),
     }
     const fetch = { client, download, visit, sending }
-    const view = yield* Effect.tapError(
-      name === undefined ? Pages.read(fetch, round.count) : Pages.save(fetch, folder, name),
-      (error) => Effect.sync(() => noteFailure(round, link, error)),
+    const fetched = yield* Effect.either(
+      name === undefined ? (sheets?.fetch(fetch) ?? Pages.read(fetch, round.count)) : Pages.save(fetch, folder, name),
     )
+    if (Either.isLeft(fetched)) {
+      if (round.mayLack && isLacking(fetched.left, link)) return undefined
+      noteFailure(round, link, fetched.left)
+      return yield* Effect.fail(fetched.left)
+    }
+    const view = fetched.right
     if (name !== undefined) {
       progress.saved.add(name)
       yield* doubts.ofFile(name, view)
@@ -189,23 +205,27 @@ export const downloadAll = (
   progress: Progress,
 ): Effect.Effect<ReadonlyArray<string>, Failure> =>
   Effect.gen(function* () {
-    const { client, folder } = downloader
+    const { client, folder, mayLack = false, sheets } = downloader
     const { downloads } = client.job
     const taken = new Map<string, number>()
     const files = new Set<string>()
     progress.renewable = false
 
     for (const download of downloads) {
-      const parts = yield* partsOf(downloader, download, visit, taken)
+      const parts = yield* Effect.catchIf(
+        partsOf(downloader, download, visit, taken),
+        (error) => mayLack && isLacking(error, ""),
+        () => Effect.succeed([]),
+      )
       // With one file there is nothing to skip, and a capture has to see its reply again.
-      const resumable = (downloads.length > 1 || parts.length > 1) && download.request.capture.length === 0
+      const resumable = !mayLack && (downloads.length > 1 || parts.length > 1) && download.request.capture.length === 0
       const count = Pages.allowance(client)
       const round = { ...downloader, download, visit, address, progress, count, resumable, halt: undefined }
       const views = yield* fetchParts(round, parts)
       if (download.to !== undefined)
-        for (const { name } of parts)
+        for (const { name } of mayLack ? parts.filter(({ name }) => progress.saved.has(name!)) : parts)
           for (const file of download.unpack ? yield* folder.list(name!) : [name!]) files.add(file)
-      else {
+      else if (sheets === undefined) {
         const latest = attempt(() => (download.each ? gathered(views as ReadonlyArray<View>, visit.view!) : views[0]))
         visit.view = yield* client.reading("download", visit.view!, latest)
       }

@@ -11,12 +11,12 @@ import { attempt, type Unworkable, unworkable } from "../language/Unworkable.js"
 import type { Client, Failure, Sending } from "../request/Client.js"
 import { eachPage } from "../request/paging.js"
 import { pageFor } from "../request/rules.js"
-import { type Handle, type Item, type Setting, Visit } from "../request/Visit.js"
+import { type Handle, type Setting, type Subject, Visit } from "../request/Visit.js"
 import { describing } from "./beginnings.js"
 import { allCaptures } from "./remember.js"
 import type { Start } from "./start.js"
 
-type Wanted = Operation.Wanted<Item>
+type Wanted = Operation.Wanted<Subject>
 
 interface Found {
   readonly key: string
@@ -33,12 +33,12 @@ const checkListing = ({ references }: Expression.Expression, { body, reply }: Vi
     throw unworkable(`the listing has no ${fields[0]}, which match reads`)
 }
 
-export const find = (
+export const find = <Of extends Subject>(
   client: Client,
   start: Start,
   setting: Setting,
   section: Find,
-): Operation.Find<Item, Handle, Visit, Failure, never> => {
+): Operation.Find<Of, Handle, Visit, Failure, never> => {
   const { job } = client
   const { capture, lag, match, request } = section
   const own = ownNames(job)

@@ -8,6 +8,7 @@ import { StepFailed } from "../../engine/Operation.js"
 import * as Json from "../../text/Json.js"
 import { isWritten } from "../file/origins.js"
 import * as Expression from "../language/Expression.js"
+import type { Scope } from "../language/Scope.js"
 import { attempt, unworkable } from "../language/Unworkable.js"
 import type { Failure } from "../request/Client.js"
 import { pageFor } from "../request/rules.js"
@@ -26,13 +27,13 @@ export interface Output {
   /** Relative to the batch's folder. */
   readonly files?: ReadonlyArray<string> | undefined
   /** @internal */
-  readonly [further]?: ReadonlyArray<Item>
+  readonly [further]?: Array<Item>
 }
 
 /** How often in a row a new poll may give a new link that is refused too. */
 const mostRenewals = 3
 
-const itemsOf = (followers: unknown): ReadonlyArray<Item> =>
+const itemsOf = (followers: unknown): Array<Item> =>
   Expression.toList(followers === false ? undefined : followers).map((one) =>
     Predicate.isRecord(one) ? one : { value: one },
   )
@@ -43,12 +44,12 @@ export interface Finisher extends Downloader {
   readonly poll: ((visit: Visit) => Effect.Effect<Status, Failure>) | undefined
 }
 
-export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effect<Output, Failure>) => {
-  const { client, doubts, poll, transform } = finisher
+/** Makes the final fetch and the downloads, and gives the files that were saved. */
+export const filesOf = (finisher: Finisher): ((finished: Finished) => Effect.Effect<Output["files"], Failure>) => {
+  const { client, poll } = finisher
   const { job } = client
   const linked = job.downloads.every(({ request }) => !isWritten(request.url[0] ?? ""))
   const get = plainRequest(job, "download")
-  const readsJson = pageFor([job.result]) !== undefined
   /** A download without a URL is itself the final fetch. */
   const savesResult = job.downloads.some(({ base64, request }) => request.url.length === 0 && base64 === undefined)
 
@@ -97,6 +98,41 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
     )
   }
 
+  return (finished) =>
+    job.downloads.length === 0
+      ? Effect.as(fetchResource(finished), undefined)
+      : Effect.map(fetchFiles(finished, new Progress(), 0), (names) =>
+          names.length === 0 ? undefined : names.map((name) => `files/${name}`),
+        )
+}
+
+/** Applies `transform` and `follow` to an item's result. */
+export const outputOf =
+  ({ client, transform }: Finisher) =>
+  (raw: unknown, files: Output["files"], item: Item, scope: Scope): Effect.Effect<Output, StepFailed> => {
+    const { follow } = client.job
+    if (transform === undefined && follow === undefined) return Effect.succeed({ result: raw, files })
+    return Effect.gen(function* () {
+      const result = transform
+        ? yield* Effect.mapError(transform(raw, item), ({ message }) => client.refuse("transform", message))
+        : raw
+      if (transform)
+        yield* Effect.try({
+          try: () => Json.stringify(result),
+          catch: () => client.refuse("transform", "the script gave a value that JSON cannot hold"),
+        })
+      if (follow === undefined) return { result, files }
+      const following = Expression.evaluate(follow, { ...scope, names: [{ result }, ...scope.names] })
+      return { result, files, [further]: itemsOf(yield* client.reading("follow", scope.view!, following)) }
+    })
+  }
+
+export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effect<Output, Failure>) => {
+  const { client, doubts } = finisher
+  const { job } = client
+  const readsJson = pageFor([job.result]) !== undefined
+  const [fetchAll, toOutput] = [filesOf(finisher), outputOf(finisher)]
+
   const resultOf = ({ at, visit }: Finished): Effect.Effect<unknown, Failure> => {
     const view = visit.view!
     const { downloads, result } = job
@@ -111,27 +147,12 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
     }).pipe((read) => client.reading("result", view, read))
   }
 
-  const transformed = (result: unknown, { context }: Visit): Effect.Effect<unknown, Failure> =>
-    transform!(result, context!.item).pipe(
-      Effect.mapError(({ message }) => client.refuse("transform", message)),
-      Effect.tap((value) =>
-        Effect.try({
-          try: () => Json.stringify(value),
-          catch: () => client.refuse("transform", "the script gave a value that JSON cannot hold"),
-        }),
-      ),
-    )
-
   return (finished) =>
     Effect.gen(function* () {
       const { at, visit } = finished
       const last = visit.view!
-      const names = yield* job.downloads.length === 0
-        ? Effect.as(fetchResource(finished), [])
-        : fetchFiles(finished, new Progress(), 0)
-      const files = names.length === 0 ? undefined : names.map((name) => `files/${name}`)
+      const files = yield* fetchAll(finished)
       const raw = yield* resultOf(finished)
-      const result = transform ? yield* transformed(raw, visit) : raw
       // A reply past the limits of JSON shows no signs.
       if (at === "reply")
         yield* Effect.flatten(
@@ -140,9 +161,6 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
             () => Effect.void,
           ),
         )
-      if (job.follow === undefined) return { result, files }
-      const scope = visit.scope(visit.view, { result })
-      const followers = yield* client.reading("follow", visit.view!, Expression.evaluate(job.follow, scope))
-      return { result, files, [further]: itemsOf(followers) }
+      return yield* toOutput(raw, files, visit.pack ? {} : (visit.context!.item as Item), visit.scope())
     })
 }

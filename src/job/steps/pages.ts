@@ -10,7 +10,7 @@ import type { Client, Failure, Sending } from "../request/Client.js"
 import { eachPage } from "../request/paging.js"
 import type { Visit } from "../request/Visit.js"
 
-const largestRead = 32 * 1024 * 1024
+export const largestRead = 32 * 1024 * 1024
 
 export interface Fetch {
   readonly client: Client
@@ -61,14 +61,17 @@ export const read = (fetch: Fetch, count: ReturnType<typeof allowance>): Effect.
 const readsText = ({ names, variables }: Expression.Expression): boolean =>
   names.includes("body") || names.includes("text") || variables.includes("css")
 
+export const needsText = ({ cursor, next, request }: Download): boolean =>
+  [next, cursor, ...request.capture.map(([, value]) => value)].some((one) => one && readsText(one))
+
 /** Gives the last reply, with its text only if `next` or a capture reads that. */
 export const save = (fetch: Fetch, folder: Context.Tag.Service<Folder>, name: string): Effect.Effect<View, Failure> => {
   const { client, download, sending, visit } = fetch
   const { dropHeader, request, unpack } = download
   const next = download.next ?? download.cursor
   const { scratch } = folder
-  const needsText = [next, ...request.capture.map(([, value]) => value)].some((one) => one && readsText(one))
-  if (next === undefined && !needsText)
+  const isRead = needsText(download)
+  if (next === undefined && !isRead)
     return client.send(request, visit, { ...sending, save: { path: folder.pathOf(name), scratch, unpack } })
 
   return Effect.gen(function* () {
@@ -91,7 +94,7 @@ export const save = (fetch: Fetch, folder: Context.Tag.Service<Folder>, name: st
             /csv|tab-separated|json/.test(page.reply.headers["content-type"] ?? "") ||
             /\.([ct]sv|jsonl|ndjson)$/i.test(name)
           yield* pages.append({ lines, dropHeader })
-          const text = needsText ? yield* pages.read(largestRead) : ""
+          const text = isRead ? yield* pages.read(largestRead) : ""
           return text === undefined
             ? yield* client.refuse("download", "a page that is read is larger than the limit of 32 MB")
             : withText(page, text)

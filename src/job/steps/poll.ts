@@ -22,6 +22,8 @@ export interface Finished {
   readonly at: Conventions.Whereabouts
   /** If not, the submit's reply was final. */
   readonly polled: boolean
+  /** Why the job failed, if it is collected only for the lines that it has finished. */
+  readonly failure?: string | undefined
 }
 
 export type Status = Operation.Status<Finished, Handle>
@@ -84,18 +86,25 @@ export const poll = (
       Effect.catchTag("StepFailed", ({ message }) => Effect.succeed(`the job could not be started: ${message}`)),
     )
 
+  /** A pack's job may have lines, which are paid for. Its status alone is none. */
+  const { downloads, split } = client.job
+  const mayHaveLines = split && (split.lines !== undefined || downloads.some(({ to }) => to === undefined))
+  const failed = (visit: Visit, failure: string): Status =>
+    mayHaveLines ? Operation.done({ visit, at: "reply", polled: true, failure }) : Operation.failed(failure)
+
   const conclude = (visit: Visit, view: View, rule: Rule): Effect.Effect<Status, Unworkable | Failure> =>
     Effect.gen(function* () {
       const words = (otherwise: string): Effect.Effect<string> => client.words(section.error, visit.scope(), otherwise)
       if (rule === "again") return Operation.again(yield* words("the job ended without doing the work"))
-      if (rule === "failed") return Operation.failed(yield* words("the job failed"))
+      if (rule === "failed") return failed(visit, yield* words("the job failed"))
 
       const reading = yield* attempt(() => read(visit, view, rule))
       switch (reading._tag) {
         case "Unreadable":
           return yield* unworkable(`the status document ${reading.reason}`)
         case "Failed":
-          return Operation.failed(
+          return failed(
+            visit,
             section.error ? yield* words("the job failed") : client.secrets.excerpt(reading.reason, 1000),
           )
         case "Done":

@@ -7,7 +7,7 @@ import { type Unworkable, unworkable } from "../language/Unworkable.js"
 import type { Client, Failure, Sending } from "../request/Client.js"
 import { firstMatch, leniently, pageFor } from "../request/rules.js"
 import { bare } from "../request/url.js"
-import { type Handle, type Item, type Setting, Visit } from "../request/Visit.js"
+import { type Handle, type Setting, type Subject, Visit } from "../request/Visit.js"
 import { allCaptures } from "./remember.js"
 import type { Started } from "./beginnings.js"
 import { type Start, stopsAtRedirect } from "./start.js"
@@ -94,8 +94,8 @@ export const submit = (client: Client, start: Start): ((visit: Visit) => Effect.
 
 /** Reads a kept reply as today's job file would have. */
 export const reread =
-  (start: Start, setting: Setting) =>
-  (clue: unknown, { item, key, submitId }: Operation.Wanted<Item>): Effect.Effect<Handle | undefined> => {
+  <Of extends Subject>(start: Start, setting: Setting) =>
+  (clue: unknown, { item, key, submitId }: Operation.Wanted<Of>): Effect.Effect<Handle | undefined> => {
     const { prepared, redirected, reply } = clue as Clue
     return Visit.open(setting, { item, key, submitId }, prepared).pipe(
       Effect.flatMap((visit) => start.read(visit, new View(reply), redirected)),
