@@ -39,7 +39,8 @@ export const spool = (scratch: string): Effect.Effect<Spool, StoreError, Scope.S
     yield* attempt(() => Fs.mkdir(scratch, { recursive: true }))
     const file = yield* open(Path.join(scratch, randomUUID()), "ax+")
     const turn = yield* Effect.makeSemaphore(1)
-    const end = (file: Fs.FileHandle): Effect.Effect<number, StoreError> => attempt(async () => (await file.stat()).size)
+    const end = (file: Fs.FileHandle): Effect.Effect<number, StoreError> =>
+      attempt(async () => (await file.stat()).size)
 
     const add: Spool["add"] = (bytes) =>
       Effect.gen(function* () {

@@ -6,35 +6,44 @@ import type { Job } from "./Job.js"
 import { Raw } from "./language/functions.js"
 import * as Template from "./language/Template.js"
 import { attempt, unworkable, type Unworkable } from "./language/Unworkable.js"
+import { readsRows } from "./language/rows.js"
+import { glimpse, textOf } from "./packs/sample.js"
+import { supply } from "./packs/uploads.js"
 import * as Body from "./request/body.js"
 import { fillHeaders, urlOf } from "./request/build.js"
 import type { Request } from "./request/Request.js"
 import { secretsOf } from "./request/secretHoles.js"
 import * as Show from "./request/show.js"
 import * as Url from "./request/url.js"
-import { type Item, type Setting, Visit } from "./request/Visit.js"
+import { type Setting, type Subject, Visit } from "./request/Visit.js"
 
 export const preview = (
   job: Job,
   setting: Setting,
-  first: { readonly item: Item; readonly key: string } | undefined,
+  first: { readonly item: Subject; readonly key: string } | undefined,
 ): Effect.Effect<string, Unworkable> =>
   Effect.gen(function* () {
     const { holes, secrets } = secretsOf(job)
     const visit = yield* Visit.open(setting, first && { ...first, submitId: "" })
-    const known = first ? ["item", "key", "env"] : ["env"]
+    const known = first ? [...(job.pack ? ["rows", "group"] : ["item"]), "key", "env"] : ["env"]
 
     const show = (request: Request): Effect.Effect<string, Unworkable> =>
       Effect.gen(function* () {
         const open = request.holes.filter(
           (hole) => hole.readsReply || !hole.names.every((name) => known.includes(name)),
         )
+        const rows =
+          visit.pack && request.holes.some(readsRows)
+            ? yield* Effect.scoped(supply(request, visit.pack, Effect.succeed(glimpse)))
+            : undefined
         const values = yield* Template.resolve(
           request.holes,
-          visit.scope(),
-          new Map(open.map((hole) => [hole, new Raw(`‹${hole.source}›`)])),
+          visit.scope(undefined, rows?.local),
+          new Map([...(rows?.values ?? []), ...open.map((hole) => [hole, new Raw(`‹${hole.source}›`)] as const)]),
         )
         for (const [hole, value] of values) if (holes.has(hole) && !open.includes(hole)) secrets.add(value)
+        const body = yield* attempt(() => Body.fill(request.body, values))
+        const content = rows ? secrets.hide(yield* textOf(body)) : ""
         return yield* attempt(() => {
           const isOpen = open.includes(request.url[0] as Template.Hole)
           const url = isOpen
@@ -42,7 +51,6 @@ export const preview = (
             : Url.addQuery(urlOf(job, request, values, visit), Url.encodeFields(request.query, values))
           const inherits =
             url === undefined || job.trusted.has(url.origin) || (job.homeVaries && request.step === "submit")
-          const body = Body.fill(request.body, values)
           const written = fillHeaders([...(inherits ? request.inherited : []), ...request.headers], values)
           const headers = {
             ...(body.contentType && { "content-type": body.contentType }),
@@ -60,7 +68,7 @@ export const preview = (
             aws && (aws.isOwn || inherits)
               ? `\n(signed for AWS: ${Template.fillText(aws.service, values)} in ${Template.fillText(aws.region, values)})`
               : ""
-          return (shown + note).replace(/%E2%80%B9.*?%E2%80%BA/g, (encoded) =>
+          return (shown + (content && `\n${content}`) + note).replace(/%E2%80%B9.*?%E2%80%BA/g, (encoded) =>
             Either.getOrElse(
               Either.try(() => decodeURIComponent(encoded)),
               () => encoded,

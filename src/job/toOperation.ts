@@ -151,30 +151,34 @@ export const toOperation = (
     }
 
     const finisher = { client, doubts, memory, transform, folder, poll: poll && pollAgain }
-    const remote = <Of extends Subject, Result>(download: (finished: Poll.Finished) => Effect.Effect<Result, Failure>): Operation.Operation<Of, Result, Failure> =>
+    const remote = <Of extends Subject, Result>(
+      download: (finished: Poll.Finished) => Effect.Effect<Result, Failure>,
+    ): Operation.Operation<Of, Result, Failure> =>
       Operation.make({
-      // Changes to a job file are told apart field by field, when its items are added.
-      mark: "job file",
-      meter: "requests",
-      handle: Schema.Any as Schema.Schema<Handle>,
-      repeatable: job.submit.repeatable,
-      revisions: revisionsOf(job),
-      prepare:
-        job.prepare.length === 0
-          ? undefined
-          : (_: Of, context: Operation.Context<Of>) => Effect.flatMap(Visit.open(setting, context), Prepare.all(client, memory)),
-      renew: Prepare.renew(client, memory),
-      submit: (_: Of, { prepared, ...context }) =>
-        prepared ? submit(prepared) : Effect.flatMap(Visit.open(setting, context), submit),
-      find: job.find && find<Of>(client, start, setting, job.find),
-      reread: Submit.reread<Of>(start, setting),
-      poll: (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
-      download,
-      canCancel: ({ trail }) => (job.cancel ?? cancelOf(trail)) !== undefined,
-      cancel: mayCancel(job)
-        ? (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => cancel(visit, handle))
-        : undefined,
-    })
+        // Changes to a job file are told apart field by field, when its items are added.
+        mark: "job file",
+        meter: "requests",
+        handle: Schema.Any as Schema.Schema<Handle>,
+        repeatable: job.submit.repeatable,
+        revisions: revisionsOf(job),
+        prepare:
+          job.prepare.length === 0
+            ? undefined
+            : (_: Of, context: Operation.Context<Of>) =>
+                Effect.flatMap(Visit.open(setting, context), Prepare.all(client, memory)),
+        renew: Prepare.renew(client, memory),
+        submit: (_: Of, { prepared, ...context }) =>
+          prepared ? submit(prepared) : Effect.flatMap(Visit.open(setting, context), submit),
+        find: job.find && find<Of>(client, start, setting, job.find),
+        reread: Submit.reread<Of>(start, setting),
+        poll: (handle, context) =>
+          Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
+        download,
+        canCancel: ({ trail }) => (job.cancel ?? cancelOf(trail)) !== undefined,
+        cancel: mayCancel(job)
+          ? (handle, context) => Effect.flatMap(Visit.open(setting, context, handle), (visit) => cancel(visit, handle))
+          : undefined,
+      })
 
     const ofItems = {
       key: keyOf(job),
@@ -183,9 +187,13 @@ export const toOperation = (
       // Rows that share their job's result need to give its followers only once.
       follow: job.follow && ((output: Output) => output[further]?.splice(0) ?? []),
     }
-    if (job.pack === undefined) return Operation.make({ ...remote<Item, Output>(finish(finisher)).definition, ...ofItems })
+    if (job.pack === undefined)
+      return Operation.make({ ...remote<Item, Output>(finish(finisher)).definition, ...ofItems })
     const packing = { ...packingOf(job), ...ofItems }
     return job.split
-      ? Pack.make(remote<Pack.Pack<unknown>, Poll.Finished>(Effect.succeed), { ...packing, split: splitOf(finisher, job.split) })
+      ? Pack.make(remote<Pack.Pack<unknown>, Poll.Finished>(Effect.succeed), {
+          ...packing,
+          split: splitOf(finisher, job.split),
+        })
       : Pack.make(remote<Pack.Pack<unknown>, Output>(finish(finisher)), packing)
   })

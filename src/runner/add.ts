@@ -1,11 +1,13 @@
 /** Brings a job's items into the ledger, unless that would pay for some of them again. */
+import type { IllegalArgumentException } from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { StoreError } from "../../services/Database.js"
-import type { Ledger } from "../../services/Ledger.js"
+import { Ledger } from "../../services/Ledger.js"
 import * as Batch from "../engine/Batch.js"
+import * as Packs from "../engine/packs/Packs.js"
 import type { Outline as Job } from "../job/Outline.js"
 import { keyOf } from "../job/toOperation.js"
-import type { InputError } from "../text/InputError.js"
+import { InputError } from "../text/InputError.js"
 import * as Drift from "./drift.js"
 import { type Given, inputOf } from "./input.js"
 import { compiled } from "./load.js"
@@ -17,6 +19,12 @@ export const check = (job: Job, items: Given): Effect.Effect<number, InputError>
   Effect.flatMap(inputOf(job, items), (input) =>
     Effect.catchTag(Batch.check({ key: keyOf(compiled(job)) }, input.items), "ItemRefused", input.explain),
   ).pipe(Effect.scoped)
+
+/** A job file's options have been checked, so what its batch can still refuse is that `pack` has come or gone. */
+export const unfit =
+  (job: Job) =>
+  ({ message }: IllegalArgumentException): InputError =>
+    new InputError({ place: { file: job.path }, problem: message })
 
 /**
  * As `Batch.add`. It also refuses a job whose `key` has changed since items were submitted, and rows that differ from
@@ -32,6 +40,8 @@ export const add = (
     const input = yield* inputOf(job, items)
     const drift = yield* Drift.measure(job, name)
     if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
+    const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(name))
+    yield* Effect.catchTag(Packs.adopt(book, job.pack !== undefined), "IllegalArgumentException", unfit(job))
     yield* Reread.guard(name, input.source, { redoChanged, replace })
     if (!redoChanged) yield* UnreadColumns.guard(job, name, input.source, replace)
     const added = yield* Effect.catchTag(

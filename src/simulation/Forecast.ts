@@ -18,6 +18,8 @@ import * as VirtualTime from "./VirtualTime.js"
 export interface Workload {
   readonly items: number
   readonly options: Batch.Options
+  /** Of one job, on average. Default: 1. */
+  readonly cost?: number | undefined
   readonly takes: number
   readonly latency: number
   /** Requests for each item, besides its submit and its polls. */
@@ -31,7 +33,7 @@ export interface Estimate {
   readonly millis: number
   readonly requests: { readonly [K in Kind]: number }
   /** The limit that alone would make the batch take longest; none if that is the time of one job. */
-  readonly binding: "rate" | "submitRate" | "jobs" | "requests" | undefined
+  readonly binding: "rate" | "submitRate" | "jobs" | "requests" | "costRate" | "costWaiting" | undefined
   /** How many items were run. The figures are scaled up from these. */
   readonly simulated: number
 }
@@ -73,6 +75,9 @@ const narrowed = ({ jobs, limits }: Settings.Settings, by: number): Batch.Option
   const rate = (windows: ReadonlyArray<Window>): Batch.Options["rate"] =>
     windows.map(({ limit, millis }) => ({ limit: share(limit), per: (millis * share(limit) * by) / limit }))
   return {
+    costRate: undefined,
+    costWaiting: undefined,
+    costTotal: undefined,
     jobs: share(jobs),
     requests: share(limits.requests),
     rate: rate(limits.rate),
@@ -83,7 +88,18 @@ const narrowed = ({ jobs, limits }: Settings.Settings, by: number): Batch.Option
 export const estimate = (workload: Workload): Effect.Effect<Estimate> =>
   Effect.gen(function* () {
     const { items, latency, polls, takes } = workload
-    const settings = yield* Settings.check(workload.options)
+    const written = yield* Settings.check(workload.options)
+    // To jobs that all cost the same, a limit on cost is one on their number.
+    const fitting = (limit: number): number =>
+      Math.max(1, Math.floor((limit / (workload.cost ?? 1)) * (1 + 1e-12)) || 1)
+    const costRate = written.cost.rate.flatMap(({ limit, millis }) =>
+      Number.isSafeInteger(fitting(limit)) ? { limit: fitting(limit), millis } : [],
+    )
+    const settings = {
+      ...written,
+      jobs: Math.min(written.jobs, fitting(written.cost.waiting)),
+      limits: { ...written.limits, submitRate: [...written.limits.submitRate, ...costRate] },
+    }
     const { every, jobs, limits } = settings
     const fixed = 1 + workload.prepares + workload.downloads
     const one = (polls ? takes : 0) + latency * (fixed + 1)
@@ -110,13 +126,14 @@ export const estimate = (workload: Workload): Effect.Effect<Estimate> =>
     const floors = [
       [undefined, one],
       ["rate", under(limits.rate, total)],
-      ["submitRate", under(limits.submitRate, items)],
+      ["submitRate", under(written.limits.submitRate, items)],
+      ["costRate", under(costRate, items)],
       ["requests", (total * latency) / limits.requests],
-      ["jobs", Math.ceil(items / jobs) * one],
+      [jobs < written.jobs ? "costWaiting" : "jobs", Math.ceil(items / jobs) * one],
     ] as const
     const [binding, floor] = floors.reduce((longest, next) => (next[1] > longest[1] ? next : longest))
     // Under a rate, the last job's own time is there once, however many come before it.
-    const once = binding === "jobs" ? 0 : one
+    const once = binding === "jobs" || binding === "costWaiting" ? 0 : one
     const millis = simulated === items ? elapsed : Math.max(floor, ((elapsed - once) * items) / sample + once)
     return { millis, requests, binding, simulated }
   }).pipe(Effect.scoped, Effect.provide(Store.layerMemory), VirtualTime.run, Effect.orDie)

@@ -9,7 +9,7 @@ import { namesToAttach } from "../../job/attachment.js"
 import type { Job } from "../../job/Job.js"
 import * as Words from "../../text/Words.js"
 import type { Flags, Invocation } from "../parse.js"
-import { tally, totalOf } from "../terminal/display.js"
+import { accounts, tally, totalOf } from "../terminal/display.js"
 import * as Terminal from "../terminal/Terminal.js"
 import * as Causes from "./causes.js"
 import * as Missing from "./missingFiles.js"
@@ -78,6 +78,7 @@ export const summarise = (
     yield* Terminal.say(
       [
         `${stopped ? "Stopped" : "Ended"} after ${Words.duration(elapsed)}: ${tally(counts)}.`,
+        ...accounts(yield* Effect.all({ packs: batch.packs, spent: batch.spent }), job.options.costTotal),
         ...(refetched ? refetching(refetched) : []),
         ...(halted === undefined
           ? []

@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Batch from "../../engine/Batch.js"
 import { mayCancel } from "../../job/toOperation.js"
+import { unfit } from "../../runner/add.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import { loadJob } from "../batch/inputs.js"
@@ -28,13 +29,13 @@ export const command: Command = ({ flags: given, operands: [path, asked = given.
       const { cancelled, failures } = yield* Effect.catchTag(
         Batch.cancel(operation, { ...job.options, name }),
         "IllegalArgumentException",
-        Effect.die,
+        unfit(job),
       )
       const batch = yield* Batch.inspect(name)
       const { queued } = yield* batch.counts
       yield* Results.write(Stores.outOf(flags), batch.results())
       yield* Effect.logInfo(
-        `Cancelled ${Words.count(cancelled, "job")}.${queued > 0 ? ` ${Words.count(queued, "item")} never started, and can still be run.` : ""}`,
+        `Cancelled ${job.pack ? `the jobs of ${Words.count(cancelled, "item")}` : Words.count(cancelled, "job")}.${queued > 0 ? ` ${Words.count(queued, "item")} never started, and can still be run.` : ""}`,
       )
       if (failures.length === 0) return 0
       const first = failures.slice(0, 5).map(({ key, message }) => `\n  ${key}: ${message}`)

@@ -1,11 +1,13 @@
 import * as Effect from "effect/Effect"
 import { isCommand, spell } from "../../job/file/shared.js"
 import type { Job } from "../../job/Job.js"
+import { survey } from "../../runner/survey.js"
 import * as Forecast from "../../simulation/Forecast.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
 import { readAll } from "../batch/dryRun.js"
 import { loadJob } from "../batch/inputs.js"
+import { outlook } from "../batch/outlook.js"
 import type { Command } from "../Command.js"
 import { durationFlag } from "../flags.js"
 import * as Terminal from "../terminal/Terminal.js"
@@ -40,9 +42,13 @@ export const command: Command = (invocation) =>
     const takes = yield* durationFlag("takes", flags.takes)
     const latency = yield* durationFlag("latency", flags.latency ?? "100ms")
     const job = yield* loadJob(operands[0]!, flags)
-    const { count: items } = yield* readAll(job, invocation)
+    const input = yield* readAll(job, invocation)
+    const items = input.count
+    const surveyed = yield* survey(job, input.items)
+    const jobs = surveyed?.jobs ?? items
     const { binding, millis, requests, simulated } = yield* Forecast.estimate({
-      items,
+      items: jobs,
+      cost: surveyed && surveyed.cost / (jobs || 1),
       takes,
       latency,
       options: job.options,
@@ -56,6 +62,9 @@ export const command: Command = (invocation) =>
       ? [
           JSON.stringify({
             items,
+            packs: job.pack && jobs,
+            cost: surveyed && Number(surveyed.cost.toPrecision(12)),
+            refused: surveyed?.refused?.count,
             seconds: Math.round(millis / 1000),
             requests: { ...requests, total },
             binding: binding ?? null,
@@ -63,8 +72,11 @@ export const command: Command = (invocation) =>
         ]
       : [
           `${Words.count(items, "item")} would take about ${Words.duration(millis)}, and ${Words.count(total, "request")}${total > 0 ? ` (${kinds.join(", ")})` : ""}.`,
+          ...(surveyed ? yield* outlook(job, input, surveyed) : []),
           limitOf(job, binding),
-          ...(simulated < items ? [`This is scaled up from a run of ${Words.count(simulated, "item")}.`] : []),
+          ...(simulated < jobs
+            ? [`This is scaled up from a run of ${Words.count(simulated, job.pack ? "pack" : "item")}.`]
+            : []),
           ...caveatsOf(job, takes),
         ]
     yield* Terminal.print(`${lines.join("\n")}\n`)

@@ -5,7 +5,7 @@ import * as Causes from "../batch/causes.js"
 import * as Missing from "../batch/missingFiles.js"
 import { inspect } from "../batch/stores.js"
 import type { Command } from "../Command.js"
-import { tally, totalOf } from "../terminal/display.js"
+import { accounts, tally, totalOf } from "../terminal/display.js"
 import * as Standing from "../terminal/standing.js"
 import * as Terminal from "../terminal/Terminal.js"
 
@@ -15,11 +15,13 @@ export const command: Command = (invocation) =>
     const counts = yield* batch.counts
     const failures = yield* Causes.causesOf(batch, counts)
     const standing = yield* batch.standing
+    const figures = yield* Effect.all({ packs: batch.packs, spent: batch.spent })
     const missing = yield* Missing.find(invocation.flags, batch)
     const lines = invocation.flags.json
       ? [
           JSON.stringify({
             counts,
+            ...figures,
             failures,
             requests: yield* batch.requests,
             ...standing,
@@ -28,6 +30,7 @@ export const command: Command = (invocation) =>
         ]
       : [
           `${batch.name} has ${Words.count(totalOf(counts), "item")}: ${tally(counts)}.`,
+          ...accounts(figures),
           ...Standing.describe(standing, yield* Clock.currentTimeMillis),
           ...Causes.describe(failures),
           ...(missing ? [`${Missing.describe(missing)} bide run --refetch fetches what the server still has.`] : []),

@@ -5,6 +5,7 @@ import { shielded } from "../../../base/shielded.js"
 import * as Periodic from "../../../patterns/Periodic.js"
 import * as Batch from "../../engine/Batch.js"
 import type { Job } from "../../job/Job.js"
+import { unfit } from "../../runner/add.js"
 import * as Drift from "../../runner/drift.js"
 import { InputError } from "../../text/InputError.js"
 import * as Words from "../../text/Words.js"
@@ -15,7 +16,7 @@ import * as Whereabouts from "../batch/whereabouts.js"
 import * as Wiring from "../batch/wiring.js"
 import type { Command } from "../Command.js"
 import type { Flags } from "../parse.js"
-import { tally, totalOf } from "../terminal/display.js"
+import { overview, totalOf } from "../terminal/display.js"
 import { inOneLine, waitsOf } from "../terminal/standing.js"
 import * as Terminal from "../terminal/Terminal.js"
 
@@ -42,7 +43,8 @@ const serve = (job: Job, flags: Flags) =>
         : (said.set(topic, text), text === undefined ? Effect.void : log(`${name}: ${text}`))
     const look = Effect.gen(function* () {
       const { changed } = yield* Effect.scoped(Drift.measure(job, name))
-      const { counts, halted, holds } = yield* batch.progress
+      const progress = { ...(yield* batch.progress), costTotal: job.options.costTotal }
+      const { counts, halted, holds } = progress
       yield* onChange(
         "drift",
         changed.length > 0 ? `${job.path} differs from the batch's job file in ${Words.list(changed)}` : undefined,
@@ -57,13 +59,13 @@ const serve = (job: Job, flags: Flags) =>
         waits.length > 0 ? `${waits.map(({ topic }) => topic).join()} ${Math.floor(now / 60_000)}` : undefined,
         () => Effect.logWarning(`${name}: ${waits.map(inOneLine).join("; ")}`),
       )
-      yield* onChange("counts", totalOf(counts) === 0 ? "waiting for items" : tally(counts), Effect.logInfo)
+      yield* onChange("counts", totalOf(counts) === 0 ? "waiting for items" : overview(progress), Effect.logInfo)
     })
     yield* Effect.flatMap(Periodic.make(look, { every: "2 seconds" }), ({ start }) => start)
     return yield* Effect.onInterrupt(batch.await, () =>
       Effect.logInfo(`${name}: stopping once the steps in progress have ended`),
     )
-  }).pipe(Effect.scoped, Effect.catchTags({ IllegalArgumentException: Effect.die, ItemRefused: Effect.die }))
+  }).pipe(Effect.scoped, Effect.catchTags({ IllegalArgumentException: unfit(job), ItemRefused: Effect.die }))
 
 export const command: Command = ({ flags, operands }) =>
   Effect.gen(function* () {

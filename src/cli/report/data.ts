@@ -40,6 +40,8 @@ export interface Summary {
   readonly writtenAt: number
   /** What the batch is waiting for, in sentences. */
   readonly standing: ReadonlyArray<string>
+  /** Its packs and its cost, in sentences. */
+  readonly accounts: ReadonlyArray<string>
   readonly causes: ReadonlyArray<Cause>
   readonly requests: Readonly<Record<string, Traffic>>
 }

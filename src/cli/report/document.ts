@@ -11,7 +11,7 @@ import * as Json from "../../text/Json.js"
 import * as Causes from "../batch/causes.js"
 import * as Results from "../batch/results.js"
 import { packageFile } from "../../runner/packageFile.js"
-import { totalOf } from "../terminal/display.js"
+import { accounts, totalOf } from "../terminal/display.js"
 import * as Standing from "../terminal/standing.js"
 import { Allowance } from "./allowance.js"
 import type { Row, Summary } from "./data.js"
@@ -74,13 +74,14 @@ export const documentOf = (name: string, batch: Batch.Inspection): Stream.Stream
     }
 
     const summary = Effect.map(
-      Effect.all([Clock.currentTimeMillis, batch.requests, batch.standing]),
-      ([writtenAt, requests, noted]) =>
+      Effect.all([Clock.currentTimeMillis, batch.requests, batch.standing, batch.packs, batch.spent]),
+      ([writtenAt, requests, noted, packs, spent]) =>
         block("summary", {
           name,
           writtenAt,
           requests,
           standing: Standing.describe(noted, writtenAt),
+          accounts: accounts({ packs, spent }),
           causes: [...causes.values()],
         }),
     )

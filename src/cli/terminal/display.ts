@@ -2,6 +2,7 @@
 import type { Window } from "../../../services/Budget.js"
 import type { Counts, State } from "../../../services/Ledger.js"
 import type * as Batch from "../../engine/Batch.js"
+import { amount } from "../../engine/cost/costOf.js"
 import * as Words from "../../text/Words.js"
 import { inOneLine, type Wait } from "./standing.js"
 
@@ -13,6 +14,7 @@ export interface Snapshot extends Batch.Progress {
   /** The tightest rate, and the cap on unfinished jobs. */
   readonly rate: Window | undefined
   readonly jobs: number
+  readonly costTotal?: number | undefined
   readonly waits?: ReadonlyArray<Wait>
   /** The latest few. */
   readonly failures: ReadonlyArray<string>
@@ -33,6 +35,40 @@ export const tally = (counts: Counts): string =>
     .map((state) => `${number(counts[state])} ${state}`)
     .join(", ")
 
+/** "3 jobs (2 finished, 1 waiting)". A pack's job has finished whatever became of its rows. */
+export const jobTally = (packs: Partial<Counts>): string => {
+  const counts = { cancelled: 0, ...packs, queued: 0 } as Counts
+  const parts = order.flatMap((state) =>
+    counts[state] > 0 ? `${number(counts[state])} ${state === "done" ? "finished" : state}` : [],
+  )
+  return Words.count(totalOf(counts), "job") + (parts.length > 0 ? ` (${parts.join(", ")})` : "")
+}
+
+const spending = ({ total }: Batch.Spent, limit: number | undefined): string =>
+  amount(total) + (limit === undefined ? "" : ` of ${amount(limit)}`)
+
+/** The sentences on packs and cost for a batch that has them. */
+export const accounts = (
+  { packs, spent }: { readonly packs: Counts | undefined; readonly spent: Batch.Spent | undefined },
+  limit?: number,
+): ReadonlyArray<string> => [
+  ...(packs ? [`The items went out in ${jobTally(packs)}.`] : []),
+  ...(spent ? [`Spent so far: ${spending(spent, limit)}.`] : []),
+]
+
+const figuresOf = ({
+  costTotal,
+  packs,
+  spent,
+}: Pick<Snapshot, "costTotal" | "packs" | "spent">): ReadonlyArray<string> => [
+  ...(packs ? [jobTally(packs)] : []),
+  ...(spent ? [`spent ${spending(spent, costTotal)}`] : []),
+]
+
+/** The items, and where the batch has them, its jobs and its cost. */
+export const overview = (progress: Pick<Snapshot, "costTotal" | "counts" | "packs" | "spent">): string =>
+  [tally(progress.counts), ...figuresOf(progress)].join("; ")
+
 const perSecond = ({ limit, millis }: Window): number => (limit * 1000) / millis
 
 const traffic = ({ pace, rate }: Snapshot): string => {
@@ -41,14 +77,23 @@ const traffic = ({ pace, rate }: Snapshot): string => {
 }
 
 /** What holds the batch back. */
-export const reasonOf = ({ counts, halted, jobs, pace, rate, traffic, waits = [] }: Snapshot): string | undefined => {
+export const reasonOf = ({
+  counts,
+  halted,
+  jobs,
+  pace,
+  packs = counts,
+  rate,
+  traffic,
+  waits = [],
+}: Snapshot): string | undefined => {
   if (halted !== undefined) return `submitting no more: ${Words.excerpt(halted, 300)}`
   if (waits.length > 0) return undefined
   if (traffic.pausedFor > 0)
     return `paused by the server for ${Words.duration(Math.ceil(traffic.pausedFor / 1000) * 1000)}`
   if (traffic.slowedTo !== undefined) return `slowed to ${number(traffic.slowedTo)} requests/s after refusals`
   if (rate && pace >= 0.85 * perSecond(rate)) return "held by limits.rate"
-  if (counts.queued > 0 && counts.waiting + counts.submitting >= jobs) return `held by limits.jobs (${number(jobs)})`
+  if (counts.queued > 0 && packs.waiting + packs.submitting >= jobs) return `held by limits.jobs (${number(jobs)})`
   return counts.queued === 0 && counts.waiting > 0 && traffic.inFlight === 0 ? "waiting for jobs to finish" : undefined
 }
 
@@ -63,7 +108,7 @@ const left = ({ timeLeft, waits = [] }: Snapshot): string | undefined =>
 /** For a log. */
 export const plainLine = (snapshot: Snapshot): string =>
   [
-    tally(snapshot.counts),
+    overview(snapshot),
     traffic(snapshot),
     left(snapshot),
     reasonOf(snapshot),
@@ -114,6 +159,7 @@ export const panel = (snapshot: Snapshot, width: number, coloured: boolean): Rea
   return [
     bar + figures,
     ...flow(present(counts).map((state) => [`${number(counts[state])} ${state}`, state])),
+    ...flow(figuresOf(snapshot).map((text) => [text])),
     ...flow([
       [traffic(snapshot)],
       [left(snapshot)],

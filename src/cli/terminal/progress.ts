@@ -60,6 +60,7 @@ export const show = <Item, Result, E, F>(
         failures,
         waits: waitsOf(progress.holds, at),
         jobs: options.jobs ?? 100,
+        costTotal: options.costTotal,
         pace:
           ((requests - recent[0]!.requests) * 1000) /
           Math.max(at - recent[0]!.at, Math.min(span, rate?.millis ?? 1000)),

@@ -50,6 +50,8 @@ export type Refusal = Obstacle & { readonly isFinal: boolean; readonly since: nu
 
 export class Spending {
   readonly costOf: Parts["costOf"]
+  /** As this run last saw it. */
+  spent: Spent | undefined
   private readonly turn = Effect.unsafeMakeSemaphore(1)
   private readonly wishes = new Set<Wish>()
   /** The keys whose stakes this run has made or taken over. */
@@ -166,12 +168,13 @@ export class Spending {
   private change<A>(edit: (account: Account) => Effect.Effect<A, StoreError>): Effect.Effect<A, StoreError> {
     const { book, limits } = this.parts
     const { notes } = book
-    return Effect.gen(function* () {
+    return Effect.gen(this, function* () {
       while (true) {
         const before = Option.getOrThrow(yield* notes.get(name))
         const account = new Account(limits, before)
         const result = yield* edit(account)
-        const { text } = account
+        const { text, total, waiting } = account
+        this.spent = { total, waiting }
         if (text === before) return result
         if (notes.swap === undefined) return yield* Effect.as(notes.set(name, text), result)
         if (yield* notes.swap(name, before, text)) return result

@@ -27,7 +27,10 @@ export class Matcher {
   private readonly seen: Uint32Array
 
   constructor(
-    private readonly split: Pick<Split<never, never, unknown, unknown, never, never>, "answerAll" | "id" | "place" | "size">,
+    private readonly split: Pick<
+      Split<never, never, unknown, unknown, never, never>,
+      "answerAll" | "id" | "place" | "size"
+    >,
     private readonly rows: number,
     /** The places of the rows that have this id. */
     private readonly placesOf: (id: string) => ReadonlyArray<number>,

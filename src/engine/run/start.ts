@@ -15,6 +15,7 @@ import { Dispatcher } from "../../../services/Dispatcher.js"
 import { type Counts, Ledger } from "../../../services/Ledger.js"
 import { named } from "../attach.js"
 import * as Codec from "../Codec.js"
+import type { Spent } from "../cost/Spending.js"
 import { type Identified, identify, type ItemRefused } from "../intake/identify.js"
 import * as Intake from "../intake/intake.js"
 import * as Owner from "../intake/owner.js"
@@ -52,6 +53,8 @@ export interface Progress extends Summary {
   readonly holds?: ReadonlyArray<Standing.Hold>
   /** What the server says of most unfinished jobs. */
   readonly lastReply?: string | undefined
+  /** What the batch has cost, as this process last saw it, if it has a `cost` or a cost limit. */
+  readonly spent?: Spent | undefined
 }
 
 /** `Failure` is what can end the whole batch. An item's own failure is one of its outcomes. */
@@ -222,6 +225,7 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
         traffic,
         holds: Standing.holdsOf(health, clock.unsafeCurrentTimeMillis()),
         lastReply: lookout.lastReply,
+        ...(spending && { spent: spending.spent }),
       })),
     }
     return { batch, run }

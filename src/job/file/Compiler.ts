@@ -93,12 +93,17 @@ export class Compiler {
     if (slip) throw this.error(path, slip.problem, slip.advice, slip.part)
   }
 
-  private check(expression: Expression.Expression, { isSent, names, path, strict = false }: Site): Expression.Expression {
+  private check(
+    expression: Expression.Expression,
+    { isSent, names, path, strict = false }: Site,
+  ): Expression.Expression {
     this.refuse(Slips.inExpression(expression), path)
     for (const { field, name, optional } of expression.references) {
       const written = field === undefined ? name : `${name}.${field}`
       if (!names.includes(name)) {
-        const guess = (this.hasPacks ? Advice.inPacks(name, path) : Advice.withoutPacks(name)) ?? Advice.onName({ field, name, optional }, expression.source, path, names)
+        const guess =
+          (this.hasPacks ? Advice.inPacks(name, path) : Advice.withoutPacks(name)) ??
+          Advice.onName({ field, name, optional }, expression.source, path, names)
         throw this.error(
           path,
           `the name "${name}" is not defined here`,
@@ -119,7 +124,12 @@ export class Compiler {
         })
     }
     if (this.hasPacks && !isSent && readsRows(expression))
-      throw this.error(path, "only a request can read the pack's rows", "Here, $count(rows) gives their number.", "rows")
+      throw this.error(
+        path,
+        "only a request can read the pack's rows",
+        "Here, $count(rows) gives their number.",
+        "rows",
+      )
     const [long] =
       /(?<![\w.])\d{16,}(?![\w.])/.exec(expression.source.replace(/"(\\.|[^"])*"|'(\\.|[^'])*'|`[^`]*`/g, "")) ?? []
     if (long !== undefined && !Number.isSafeInteger(Number(long)))

@@ -57,7 +57,9 @@ export const inPacks = (name: string, [section]: Path): string | undefined => {
 }
 
 export const withoutPacks = (name: string): string | undefined =>
-  name === "rowId" || name === "rows" ? `To put many items in one job, add a pack section. For a field of a reply, write body.${name}.` : undefined
+  name === "rowId" || name === "rows"
+    ? `To put many items in one job, add a pack section. For a field of a reply, write body.${name}.`
+    : undefined
 
 /** Other tools' names for our fields. */
 const synonyms: Readonly<Record<string, ReadonlyArray<string>>> = {

@@ -144,8 +144,7 @@ export const compile = (compiler: Compiler, file: JobFile.JobFile): Steps => {
     const capturing = { ...site, names: [...known, "match"] }
     return {
       request: request(site, { ...written, capture: undefined }),
-      capture:
-        written.capture && Request.compile(compiler, capturing, { capture: written.capture }, taken).capture,
+      capture: written.capture && Request.compile(compiler, capturing, { capture: written.capture }, taken).capture,
       match: compiler.expression(written.match, below(answered, "match")),
       lag: millis(written.lag),
       ...rules(answered, written, "next", "cursor"),

@@ -46,7 +46,10 @@ const countsIn = (value: unknown): number => {
   if (!Predicate.isObject(value)) return 0
   const node = value as Node
   if (calledBy(node) === "count" && isRows(node.arguments?.[0])) return 1
-  return Object.entries(value).reduce((sum, [role, child]) => sum + (/^(slot|ancestor)$/.test(role) ? 0 : countsIn(child)), 0)
+  return Object.entries(value).reduce(
+    (sum, [role, child]) => sum + (/^(slot|ancestor)$/.test(role) ? 0 : countsIn(child)),
+    0,
+  )
 }
 
 /** Whether it needs more of them than `$count(rows)`. */

@@ -36,15 +36,20 @@ const linesOf = (finisher: Finisher, split: Split, finished: Finished): Stream.S
     const sheets = isDownloaded ? new Sheets(split, yield* folder.spool, folder.scratch) : undefined
     const files = yield* filesOf({ ...finisher, sheets, mayLack: failure !== undefined })(finished)
 
-    const lines = Stream.flatMap(Stream.fromIterable(sheets?.all ?? [[ofReply("the reply", visit.view!.reply)]]), (pages) => {
-      const reader = new Reader(split, visit)
-      return Stream.flatMap(Stream.fromIterable(pages), (page) => {
-        const from = { name: page.name, visit, files }
-        return Stream.map(reader.lines(page), (line) =>
-          line.flaw === undefined ? { ...line, from } : new Pack.Damaged(`${placeOf({ ...line, from })} ${line.flaw}`),
-        )
-      })
-    })
+    const lines = Stream.flatMap(
+      Stream.fromIterable(sheets?.all ?? [[ofReply("the reply", visit.view!.reply)]]),
+      (pages) => {
+        const reader = new Reader(split, visit)
+        return Stream.flatMap(Stream.fromIterable(pages), (page) => {
+          const from = { name: page.name, visit, files }
+          return Stream.map(reader.lines(page), (line) =>
+            line.flaw === undefined
+              ? { ...line, from }
+              : new Pack.Damaged(`${placeOf({ ...line, from })} ${line.flaw}`),
+          )
+        })
+      },
+    )
     // The status of a failed job need not have the shape that `split.lines` expects.
     return Stream.catchTag(lines, "Unworkable", ({ message }) =>
       failure !== undefined && !isDownloaded ? Stream.empty : Stream.fail(client.refuse("split", message)),

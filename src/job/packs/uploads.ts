@@ -23,7 +23,7 @@ const bytesOf = (rows: Rows, write: (row: unknown) => string): Stream.Stream<Uin
 const between = (start: string, middle: Stream.Stream<Uint8Array, Failure>, end = ""): typeof middle =>
   Stream.concatAll(Chunk.make(Stream.make(Buffer.from(start)), middle, Stream.make(Buffer.from(end))))
 
-const write = (rows: Rows, layout: Layout, spool: Spool): Effect.Effect<Content, Failure> =>
+const write = (rows: Rows, layout: Layout, spool: Pick<Spool, "add">): Effect.Effect<Content, Failure> =>
   Effect.gen(function* () {
     if (layout === "jsonl") return yield* spool.add(bytesOf(rows, jsonLine))
     if (layout === "json") {
@@ -58,7 +58,7 @@ export interface Supplied {
 export const supply = (
   request: Request,
   { rows }: Pack<unknown>,
-  spool: Effect.Effect<Spool, StoreError, Scope.Scope>,
+  spool: Effect.Effect<Pick<Spool, "add">, StoreError, Scope.Scope>,
 ): Effect.Effect<Supplied, Failure, Scope.Scope> =>
   Effect.gen(function* () {
     const content = yield* Effect.cachedFunction((layout: Layout) =>

@@ -233,13 +233,21 @@ export class Client {
     )
   }
 
-  private build(request: Request, visit: Visit, { link, local }: Sending, rows?: Supplied): Effect.Effect<Built, Unworkable> {
+  private build(
+    request: Request,
+    visit: Visit,
+    { link, local }: Sending,
+    rows?: Supplied,
+  ): Effect.Effect<Built, Unworkable> {
     return Effect.gen(this, function* () {
       const held = yield* Held.valuesOf(request, visit)
       if (local && "cursor" in local && local.cursor === undefined)
         for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
       for (const [hole, value] of rows?.values ?? []) held.set(hole, value)
-      const scope = { ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local), now: yield* Clock.currentTimeMillis }
+      const scope = {
+        ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local),
+        now: yield* Clock.currentTimeMillis,
+      }
       const values = yield* Template.resolve(request.holes, scope, held)
       const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
       for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)

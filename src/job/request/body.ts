@@ -76,7 +76,11 @@ const multipart = (fields: Fields, values: Template.Values): HttpBody.HttpBody =
       const head = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(Template.fillText(name, values))}`
       const file = fileOf(template, value)
       return file
-        ? [pieceOf(`${head}; filename=${quoted(file.name)}\r\nContent-Type: ${file.type}\r\n\r\n`), file, pieceOf("\r\n")]
+        ? [
+            pieceOf(`${head}; filename=${quoted(file.name)}\r\nContent-Type: ${file.type}\r\n\r\n`),
+            file,
+            pieceOf("\r\n"),
+          ]
         : [pieceOf(`${head}\r\n\r\n${Template.toText(value)}\r\n`)]
     }),
   )

@@ -13,10 +13,10 @@ export const countsOf = (items: ReadonlyArray<Item>): Counts =>
     .map((state) => [state, items.reduce((sum, item) => sum + Number(item.state === state), 0)] as const)
     .filter(([, items]) => items > 0)
 
-export const showHeader = ({ name, standing, writtenAt }: Summary): void => {
+export const showHeader = ({ accounts, name, standing, writtenAt }: Summary): void => {
   document.title = `${name} · Bide report`
   find("#name").append(printable(name))
-  find("#written").append(`As it stood on ${moment(writtenAt)}`)
+  find("#written").append(`As it stood on ${moment(writtenAt)}${accounts.length > 0 ? `. ${accounts.join(" ")}` : ""}`)
   find("#standing").append(...standing.map((line) => html("p", {}, printable(line))))
 }
 
