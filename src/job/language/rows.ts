@@ -6,8 +6,11 @@ import type { formats } from "./writers.js"
 
 const isPlain = (node: Node): boolean => !["predicate", "stages", "group", "keepArray"].some((part) => part in node)
 
+/** `rows`, or inside a filter `$$.rows`. */
 const isRows = (node: Node | undefined): boolean =>
-  node?.steps?.length === 1 && node.steps[0]!.value === "rows" && isPlain(node) && isPlain(node.steps[0]!)
+  node?.steps !== undefined &&
+  [node, ...node.steps].every(isPlain) &&
+  /^(variable \$,)?name rows$/.test(node.steps.map(({ type, value }) => `${type} ${String(value)}`).join())
 
 const calledBy = (node: Node | undefined): unknown =>
   node?.type === "function" && node.procedure?.type === "variable" && isPlain(node) ? node.procedure.value : undefined

@@ -20,6 +20,26 @@ const entries: ReadonlyArray<Case<Ledger>> = [
     }),
   ),
 
+  bookCase("records many changes at once, but none of an entry that was written meanwhile, if it can", (book) =>
+    Effect.gen(function* () {
+      if (book.recordAll === undefined) return
+      yield* book.add(arrivals("a", "b", "c"))
+      const before = yield* all(book.entries())
+      const meanwhile = yield* write(book, "b", { state: "waiting" })
+      const sets: ReadonlyArray<Partial<Progress>> = [
+        { state: "done", result: '"é\\u0000"', endedAt: 1_900_000_000_001 },
+        { state: "failed" },
+        { state: "submitting", submitId: "007" },
+      ]
+      const [a, b, c] = yield* book.recordAll(before.map((entry, index) => ({ entry, set: sets[index]! })))
+      equal([b, yield* all(book.entries())], [undefined, [a, meanwhile, c]])
+      equal(a, { ...before[0], ...sets[0], version: a!.version })
+      equal(c, { ...before[2], ...sets[2], version: c!.version })
+      equal(yield* book.recordAll([{ entry: before[0]!, set: { state: "queued" } }]), [undefined])
+      equal(yield* book.counts, { queued: 0, submitting: 1, waiting: 1, done: 1, failed: 0, unsure: 0, cancelled: 0 })
+    }),
+  ),
+
   bookCase("keeps batches apart, and lists those that have items", (book, name) =>
     Effect.gen(function* () {
       const other = yield* open(`${name} too`)

@@ -27,6 +27,22 @@ export const notes: ReadonlyArray<Case<Ledger>> = [
     }),
   ),
 
+  bookCase("lets one of those who swap a note at once have it, if it can swap", ({ notes }, name) =>
+    Effect.gen(function* () {
+      const other = (yield* open(name)).notes
+      if (notes.swap === undefined) return
+      equal(yield* notes.swap("n", "", "a"), false)
+      yield* notes.set("n", "first")
+      const values = ["a", "b", "c"]
+      const swaps = values.map((value, index) => (index === 1 ? other : notes).swap!("n", "first", value))
+      const won = yield* Effect.all(swaps, { concurrency: "unbounded" })
+      equal(
+        values.filter((_, index) => won[index]),
+        [Option.getOrThrow(yield* other.get("n"))],
+      )
+    }),
+  ),
+
   bookCase("lists notes by a prefix that is taken literally", ({ notes }) =>
     Effect.gen(function* () {
       for (const name of ["a%1", "a%2", "ab", "A%3", "é😀1"]) yield* notes.set(name, name)
