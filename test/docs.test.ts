@@ -73,6 +73,11 @@ it("the README's program prints each outcome once, however often it is run", asy
   expect(lines.toSorted()).toEqual(["puffin 15", "teal 13"])
 })
 
+it("the program on packs answers as many questions as its limit allows", async () => {
+  const { program } = await import("../examples/library/packs.js")
+  expect(await Effect.runPromise(program)).toEqual(["PUFFIN", "TEAL", "WREN", "queued"])
+})
+
 it("the reference is what the schema and the table of commands say", async () => {
   const table = (head, rows) => [head, ["-", "-"], ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n")
   const request = { ...fieldsOf(schema.properties.prepare) }

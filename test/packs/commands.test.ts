@@ -8,7 +8,11 @@ const plan = ["plan", "job.yaml", "items.csv", "--takes", "1m"]
 
 it("check shows the first pack, what all would cost, and the rows that fit none", async () => {
   const items = `${Plain.rows(9)}big,${"x".repeat(20)}\n`
-  const space = await scene(items, { pack: { rows: 5 }, cost: "$length(item.q)", limits: { costWaiting: 19, costTotal: 15 } })
+  const space = await scene(items, {
+    pack: { rows: 5 },
+    cost: "$length(item.q)",
+    limits: { costWaiting: 19, costTotal: 15 },
+  })
   const { stdout } = await space.bide(0, check)
   expect(stdout).toContain(
     [
@@ -23,7 +27,10 @@ it("check shows the first pack, what all would cost, and the rows that fit none"
 })
 
 it("check hides a secret in a row, and needs no items", async () => {
-  const job = jobFor({ url: "http://127.0.0.1:1" }, { pack: { row: { id: "{{ rowId }}", q: "{{ item.q }}", k: "{{ env.KEY }}" } } })
+  const job = jobFor(
+    { url: "http://127.0.0.1:1" },
+    { pack: { row: { id: "{{ rowId }}", q: "{{ item.q }}", k: "{{ env.KEY }}" } } },
+  )
   const space = Plain.batch(job, Plain.rows(2), {}, { KEY: "a-long-secret-key" })
   const { stdout } = await space.bide(0, check)
   expect(stdout).toContain('"q":"q1"')
@@ -32,7 +39,12 @@ it("check hides a secret in a row, and needs no items", async () => {
 })
 
 it("plan counts packs and cost, and knows a cost limit that binds", async () => {
-  const space = await scene(100, { pack: { rows: 30 }, cost: 0.1, limits: { costRate: "2.5/h" }, poll: { every: "10s" } })
+  const space = await scene(100, {
+    pack: { rows: 30 },
+    cost: 0.1,
+    limits: { costRate: "2.5/h" },
+    poll: { every: "10s" },
+  })
   const planned = JSON.parse((await space.bide(0, [...plan, "--json"])).stdout)
   expect(planned).toMatchObject({ items: 100, packs: 4, cost: 10, binding: "costRate", requests: { submit: 4 } })
   expect(Math.floor(planned.seconds / 3600)).toBe(3)
@@ -49,7 +61,10 @@ it("stops at costTotal over all runs, shows what was spent, and goes on when the
   }
   const accounts = "The items went out in 2 jobs (2 finished).\nSpent so far: 8."
   expect((await space.bide(0, ["status"])).stdout).toContain(accounts)
-  expect(JSON.parse((await space.bide(0, ["status", "--json"])).stdout)).toMatchObject({ packs: { done: 2 }, spent: { total: 8 } })
+  expect(JSON.parse((await space.bide(0, ["status", "--json"])).stdout)).toMatchObject({
+    packs: { done: 2 },
+    spent: { total: 8 },
+  })
   await space.bide(0, ["report"])
   expect(space.read("out/report.html")).toContain(JSON.stringify(accounts.split("\n")))
   space.edit({ limits: { costTotal: 16 } })
@@ -78,7 +93,9 @@ it("progress shows rows, jobs and spending, and holds limits.jobs against the jo
     pace: 0,
     jobs: 3,
   }
-  expect(plainLine(snapshot)).toBe("100 done, 200 waiting, 50 queued; 3 jobs (1 finished, 2 waiting); spent 1,500 of 2,000; 0 requests/s")
+  expect(plainLine(snapshot)).toBe(
+    "100 done, 200 waiting, 50 queued; 3 jobs (1 finished, 2 waiting); spent 1,500 of 2,000; 0 requests/s",
+  )
   expect(plainLine({ ...snapshot, jobs: 2 })).toContain("held by limits.jobs (2)")
 })
 
@@ -87,7 +104,10 @@ describe("a changed job file", () => {
     const space = await scene(2, {}, { before: ({ step }, { reply }) => step === "download" && reply(418) })
     await space.run(1)
     space.write("job.yaml", Plain.jobFor(space.api, { cancel: { url: "/stop" } }))
-    for (const args of [["run", "job.yaml", "items.csv", "--retry-failed"], ["cancel", "job.yaml"]])
+    for (const args of [
+      ["run", "job.yaml", "items.csv", "--retry-failed"],
+      ["cancel", "job.yaml"],
+    ])
       expect((await space.bide(2, args)).stderr).toContain('job.yaml: the item "k0" has its job in a pack')
     expect(space.api.jobs).toHaveLength(1)
   })

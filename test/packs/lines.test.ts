@@ -14,7 +14,10 @@ const table = (lines, delimiter = ",", end = "\n") => lines.map(({ id, text }) =
 describe("lines are read from", () => {
   it.each([
     ["JSON Lines without a last line break", (lines) => jsonl(lines).trimEnd()],
-    ["JSON Lines with a mark, blank lines and carriage returns", (lines) => `\ufeff\r\n${jsonl(lines).replaceAll("\n", "\r\n\r\n")}`],
+    [
+      "JSON Lines with a mark, blank lines and carriage returns",
+      (lines) => `\ufeff\r\n${jsonl(lines).replaceAll("\n", "\r\n\r\n")}`,
+    ],
     ["gzip", (lines) => gzipSync(jsonl(lines))],
     ["UTF-16", (lines) => Buffer.from(`\ufeff${jsonl(lines)}`, "utf16le")],
     ["a JSON list", (lines) => JSON.stringify(lines, null, 1)],
@@ -44,8 +47,12 @@ describe("lines are read from", () => {
   })
 
   it("every download without to, while the last poll stays in scope", async () => {
-    const download = [0, 1, 2].map((part) => ({ url: `{{ body.link }}?part=${part}`, to: part === 1 ? "{{ key }}.log" : undefined }))
-    const give = (lines, reply, _, { query }) => reply(200, [jsonl(lines.slice(0, 1)), "log", jsonl(lines.slice(1))][query.get("part")])
+    const download = [0, 1, 2].map((part) => ({
+      url: `{{ body.link }}?part=${part}`,
+      to: part === 1 ? "{{ key }}.log" : undefined,
+    }))
+    const give = (lines, reply, _, { query }) =>
+      reply(200, [jsonl(lines.slice(0, 1)), "log", jsonl(lines.slice(1))][query.get("part")])
     const space = await downloading(give, { download, result: 'line.text & " " & body.status & " " & item.id' })
     await space.run(0)
     expect(space.results()[2]).toMatchObject({ result: "re: q2 done k2", files: ["files/pack-1.log"] })
@@ -53,7 +60,8 @@ describe("lines are read from", () => {
   })
 
   it("the last poll, by their order", async () => {
-    const before = ({ step }, { job, reply }) => step === "poll" && reply(200, { status: "done", all: job.rows.map(({ q }) => (q === "q1" ? null : `re: ${q}`)) })
+    const before = ({ step }, { job, reply }) =>
+      step === "poll" && reply(200, { status: "done", all: job.rows.map(({ q }) => (q === "q1" ? null : `re: ${q}`)) })
     const split = { id: "index", lines: "body.all", again: undefined, failed: "line = null", error: '"nothing"' }
     const space = await scene(3, { download: null, split, result: null }, { before })
     await space.run(1)
@@ -64,7 +72,11 @@ describe("lines are read from", () => {
 it("gives a row all its lines with many, by an id of its own", async () => {
   const answer = ({ q }) => (q === "q1" ? [1, 2] : [3]).map((to) => ({ from: q, to }))
   const pack = { row: { q: "{{ item.q }}" }, id: "item.q" }
-  const space = await scene("id,q\na,q0\nb,q1\nc,q0\n", { pack, split: { id: "line.from", many: true }, result: "[line.to]" }, { answer })
+  const space = await scene(
+    "id,q\na,q0\nb,q1\nc,q0\n",
+    { pack, split: { id: "line.from", many: true }, result: "[line.to]" },
+    { answer },
+  )
   await space.run(0)
   expect(space.outcomes()[1]).toEqual([2, 1])
   expect(space.states()).toEqual(["done", "done", "done"])
@@ -80,9 +92,18 @@ it("applies transform and follow to each row", async () => {
 
 describe("a damaged line is reported with its place, and the others are kept", () => {
   it.each([
-    [([a, , c]) => `garbage\n${jsonl([a, { id: "stranger" }, c])}`, ["line 1 of /out/0 is not valid JSON", 'line 3 of /out/0 has the id "stranger"']],
-    [([a, b, c]) => `id,text\n${table([a])}${b.id},"open\n${c.id},"${c.text}"\n`, ["line 3 of /out/0 cannot be read: a quote opens on this line and is never closed"]],
-    [([a, b, c]) => `id,text\n${table([a])}\n${b.id},x,y\n${table([c])}`, ["line 4 of /out/0 has more cells than there are columns"]],
+    [
+      ([a, , c]) => `garbage\n${jsonl([a, { id: "stranger" }, c])}`,
+      ["line 1 of /out/0 is not valid JSON", 'line 3 of /out/0 has the id "stranger"'],
+    ],
+    [
+      ([a, b, c]) => `id,text\n${table([a])}${b.id},"open\n${c.id},"${c.text}"\n`,
+      ["line 3 of /out/0 cannot be read: a quote opens on this line and is never closed"],
+    ],
+    [
+      ([a, b, c]) => `id,text\n${table([a])}\n${b.id},x,y\n${table([c])}`,
+      ["line 4 of /out/0 has more cells than there are columns"],
+    ],
   ])("%#", async (write, warnings) => {
     const space = await downloading((lines, reply) => reply(200, write(lines)))
     const { stderr } = await space.run(1)
@@ -97,13 +118,18 @@ describe("a file that is cut short", () => {
     ["JSON", (lines) => JSON.stringify({ lines }), { lines: "body.lines" }, 3],
     ["a quoted cell", (lines) => `id,text\n${lines.map(({ id, text }) => `${id},"${text}"\n`).join("")}`, {}, 3],
   ])("in %s is fetched again", async (_, write, split, tries) => {
-    const space = await downloading((lines, reply, n) => reply(200, write(lines).slice(0, n < tries ? -4 : undefined)), { split })
+    const space = await downloading(
+      (lines, reply, n) => reply(200, write(lines).slice(0, n < tries ? -4 : undefined)),
+      { split },
+    )
     await space.run(0)
     expect([space.outcomes(), space.api.of("download").length]).toEqual([answers(3), tries])
   })
 
   it("in a table's last cell is taken only when two tries agree", async () => {
-    const space = await downloading((lines, reply, n) => reply(200, `id,text\n${table(lines)}`.slice(0, n === 1 ? -3 : -1)))
+    const space = await downloading((lines, reply, n) =>
+      reply(200, `id,text\n${table(lines)}`.slice(0, n === 1 ? -3 : -1)),
+    )
     await space.run(0)
     expect([space.outcomes(), space.api.of("download").length]).toEqual([answers(3), 3])
   })
@@ -116,7 +142,9 @@ describe("a file that is cut short", () => {
   })
 
   it("in other ways keeps its job, so that a retry pays nothing", async () => {
-    const space = await downloading((lines, reply, n) => n <= 3 && reply(200, jsonl(lines).slice(0, -3 - n)), { retry: { attempts: 3 } })
+    const space = await downloading((lines, reply, n) => n <= 3 && reply(200, jsonl(lines).slice(0, -3 - n)), {
+      retry: { attempts: 3 },
+    })
     await space.run(1)
     expect(space.outcomes()).toEqual(Array(3).fill("/out/0 was cut short in each of 3 tries"))
     await space.run(0, "--retry-failed")
@@ -126,9 +154,14 @@ describe("a file that is cut short", () => {
 
 describe("a job that has failed", () => {
   const expiring = (status, download) =>
-    scene(3, { retry: { attempts: 2, outage: "0s" } }, {
-      before: ({ step }, { job, reply }) => job?.id === "0" && (step === "poll" ? reply(200, { status: "expired", ...status }) : download(job, reply)),
-    })
+    scene(
+      3,
+      { retry: { attempts: 2, outage: "0s" } },
+      {
+        before: ({ step }, { job, reply }) =>
+          job?.id === "0" && (step === "poll" ? reply(200, { status: "expired", ...status }) : download(job, reply)),
+      },
+    )
   const none = "its job gave no line for it: expired"
 
   it("keeps the lines that it finished, and only the other rows go out again", async () => {
@@ -139,11 +172,14 @@ describe("a job that has failed", () => {
     expect([space.outcomes(), space.api.sent()]).toEqual([answers(3), ["q0 q1 q2", "q1 q2"]])
   })
 
-  it.each([{ link: null }, { link: "/out/0" }])("fails its rows in its own words if it has no file: %j", async (status) => {
-    const space = await expiring(status, (_, reply) => reply(404))
-    await space.run(1)
-    expect(space.outcomes()).toEqual([none, none, none])
-  })
+  it.each([{ link: null }, { link: "/out/0" }])(
+    "fails its rows in its own words if it has no file: %j",
+    async (status) => {
+      const space = await expiring(status, (_, reply) => reply(404))
+      await space.run(1)
+      expect(space.outcomes()).toEqual([none, none, none])
+    },
+  )
 
   it("is kept while its file cannot be fetched", async () => {
     let isDown = true

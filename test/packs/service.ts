@@ -19,7 +19,8 @@ export const service = async ({ answer = answered, before = () => false, on = se
   const [uploads, jobs] = [[], []]
   const server = await on(async (request, reply, response) => {
     const [, kind, id] = request.path.split("/")
-    request.step = { files: "upload", out: "download" }[kind] ?? (request.method === "POST" ? "submit" : id ? "poll" : "list")
+    request.step =
+      { files: "upload", out: "download" }[kind] ?? (request.method === "POST" ? "submit" : id ? "poll" : "list")
     const job = jobs[id]
     const start = (sent = uploads[JSON.parse(request.text).file]) => {
       const lines = sent.flatMap((row) => answer(row) ?? []).reverse()
@@ -47,7 +48,13 @@ export const jobFor = ({ url }, changes = {}) => {
     pack: { rows: 3, row: { id: "{{ rowId }}", q: "{{ item.q }}" } },
     prepare: { url: "/files", multipart: { file: "{{ $jsonl(rows) }}" }, capture: { file: "body.id" } },
     submit: { url: "/jobs", json: { file: "{{ file }}" }, capture: { id: "body.id" } },
-    poll: { url: "/jobs/{{ id }}", done: 'body.status = "done"', failed: 'body.status = "expired"', error: "body.status", every: "50ms" },
+    poll: {
+      url: "/jobs/{{ id }}",
+      done: 'body.status = "done"',
+      failed: 'body.status = "expired"',
+      error: "body.status",
+      every: "50ms",
+    },
     download: { url: "{{ body.link }}" },
     split: { id: "line.id", again: 'line.code = "later"', failed: "$exists(line.code)", error: "line.code" },
     result: "line.text",
@@ -66,7 +73,12 @@ export const outcomes = (space) => space.results().map(({ error, result, state }
 export const scene = async (items, changes = {}, options = {}, files = {}) => {
   const api = await service(options)
   const space = batch(jobFor(api, changes), typeof items === "number" ? rows(items) : items, files)
-  return { ...space, api, outcomes: () => outcomes(space), edit: (more) => space.write("job.yaml", jobFor(api, { ...changes, ...more })) }
+  return {
+    ...space,
+    api,
+    outcomes: () => outcomes(space),
+    edit: (more) => space.write("job.yaml", jobFor(api, { ...changes, ...more })),
+  }
 }
 
 export const answers = (count) => Array.from({ length: count }, (_, n) => `re: q${n}`)

@@ -13,7 +13,8 @@ it("shares packs and costTotal among runs that start at once", async () => {
   const api = await service({ on: serve })
   const changes = { pack: { rows: 40 }, cost: 0.5, limits: { costTotal: 225, jobs: 4 } }
   const space = batch(jobFor(api, changes), rows(600), {}, { BIDE_STORE: await postgres.fresh() })
-  for (const { stderr } of await Promise.all([1, 2, 3].map(() => space.run(1)))) expect(stderr).toContain("past costTotal (225)")
+  for (const { stderr } of await Promise.all([1, 2, 3].map(() => space.run(1))))
+    expect(stderr).toContain("past costTotal (225)")
   expect([paidFor(api).length, new Set(paidFor(api)).size]).toEqual([450, 450])
   expect(JSON.parse((await space.bide(0, ["status", "job", "--json"])).stdout)).toMatchObject({
     counts: { done: 450, queued: 150 },
@@ -32,7 +33,8 @@ it("has another worker split the job of one that was killed, and pack its unwork
   const api = await service({
     on: serve,
     answer: (row) => (later.delete(row.q) ? { id: row.id, code: "later" } : answered(row)),
-    before: ({ headers, step }) => step === "download" && !victim && (victim = workers[headers.who]).child.kill("SIGKILL"),
+    before: ({ headers, step }) =>
+      step === "download" && !victim && (victim = workers[headers.who]).child.kill("SIGKILL"),
   })
   const job = jobFor(api, { pack: { rows: 200 }, headers: { who: "{{ env.WHO }}" }, limits: { jobs: 1 } })
   const space = batch(job, rows(600), {}, { BIDE_STORE: await postgres.fresh(), WHO: "none" })
