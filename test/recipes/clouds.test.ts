@@ -160,3 +160,17 @@ it("bigquery signs its assertion, adopts the job of a lost submit, joins pages, 
   await run.cancel(() => jobs.size === 4 && api.log.at(-1).method === "GET")
   expect(api.log.at(-1)).toMatchObject({ path: expect.stringMatching(/\/cancel$/), status: 200 })
 })
+
+it("bigquery says that the account's address is not set, rather than sign a token without it", async () => {
+  const { privateKey } = generateKeyPairSync("rsa", { modulusLength: 2048 })
+  const api = await serve((_, reply) => reply(400))
+  const run = recipe("bigquery", {
+    env: { GOOGLE_PROJECT: "p", GOOGLE_PRIVATE_KEY: privateKey.export({ type: "pkcs8", format: "pem" }) },
+    hosts: {
+      "https://bigquery.googleapis.com": api,
+      "https://oauth2.googleapis.com": api,
+      "https://www.googleapis.com": api,
+    },
+  })
+  expect((await run.bide(2, ["check", "job.yaml"])).stderr).toContain("set GOOGLE_CLIENT_EMAIL")
+})

@@ -123,6 +123,29 @@ it("fhir-bulk signs a new assertion for each try, submits by GET, sends the toke
   expect(api.log.at(-1)).toMatchObject({ method: "DELETE", path: "/status/Endless", status: 202 })
 })
 
+it("fhir-bulk signs in with a client secret where there is no key, and says when there is neither", async () => {
+  const session = tokens()
+  const auth = await authority(session)
+  const api = await serve((request, reply) => {
+    if (!session.allows(request)) return reply(401)
+    if (request.path === "/status") return reply(200, { transactionTime: "2026-01-01T00:00:00Z", output: [] })
+    reply(202, "", { "content-location": `${api.url}/status` })
+  })
+  const hosts = { "https://fhir.example.com": api, "https://auth.example.com": auth }
+  await recipe("fhir-bulk", { env: variables("FHIR_CLIENT_ID", "FHIR_CLIENT_SECRET"), hosts }).run(0)
+  expect(auth.log.map(formOf)).toEqual([
+    {
+      grant_type: "client_credentials",
+      scope: "system/*.read",
+      client_id: "fhir_client_id",
+      client_secret: "fhir_client_secret",
+    },
+  ])
+
+  const neither = recipe("fhir-bulk", { env: variables("FHIR_CLIENT_ID"), hosts })
+  expect((await neither.bide(2, ["check", "job.yaml"])).stderr).toContain("set FHIR_PRIVATE_KEY or FHIR_CLIENT_SECRET")
+})
+
 it("google-operations keeps the slashes of a name, tells a failed job from a failed poll, and cancels", async () => {
   const next = script()
   const session = tokens()

@@ -14,7 +14,7 @@ shared:
       grant_type: urn:ietf:params:oauth:grant-type:jwt-bearer
       assertion: |-
         {{ $jwt({
-          "iss": env.GOOGLE_CLIENT_EMAIL,
+          "iss": env.GOOGLE_CLIENT_EMAIL ?? $error("set GOOGLE_CLIENT_EMAIL"),
           "scope": "https://www.googleapis.com/auth/bigquery",
           "aud": "https://oauth2.googleapis.com/token",
           "iat": $floor($millis() / 1000),

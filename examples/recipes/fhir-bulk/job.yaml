@@ -1,6 +1,7 @@
 # FHIR Bulk Data: each row is an export of some resource types.
 # Put in your server's two addresses, the second twice. Set FHIR_CLIENT_ID, FHIR_PRIVATE_KEY to the PEM or JWK whose
-# public half you have registered, and FHIR_KEY_ID to its kid.
+# public half you have registered, and FHIR_KEY_ID to its kid. For a server that takes a secret, set FHIR_CLIENT_SECRET in
+# place of those two.
 # Tested against a local stand-in. It has not been run against the live service.
 baseUrl: https://fhir.example.com/r4
 headers:
@@ -9,23 +10,25 @@ headers:
 # trust: https://files.example.com
 key: item.id
 
-# SMART Backend Services. For an elliptic-curve key, alg is ES384. A server that takes a secret wants client_id and
-# client_secret in place of the assertion and its type.
+# SMART Backend Services. For an elliptic-curve key, alg is ES384. An empty list leaves a field out.
 shared:
   token:
     url: https://auth.example.com/token
     form:
       grant_type: client_credentials
       scope: system/*.read
-      client_assertion_type: urn:ietf:params:oauth:client-assertion-type:jwt-bearer
+      client_id: "{{ env.FHIR_CLIENT_ID }}"
+      client_secret: |-
+        {{ env.FHIR_PRIVATE_KEY ? [] : (env.FHIR_CLIENT_SECRET ?? $error("set FHIR_PRIVATE_KEY or FHIR_CLIENT_SECRET")) }}
+      client_assertion_type: '{{ env.FHIR_PRIVATE_KEY ? "urn:ietf:params:oauth:client-assertion-type:jwt-bearer" : [] }}'
       client_assertion: |-
-        {{ $jwt({
+        {{ env.FHIR_PRIVATE_KEY ? $jwt({
           "iss": env.FHIR_CLIENT_ID,
           "sub": env.FHIR_CLIENT_ID,
           "aud": "https://auth.example.com/token",
           "exp": $floor($millis() / 1000) + 240,
           "jti": $hash("sha256", $now() & $random())
-        }, env.FHIR_PRIVATE_KEY, { "alg": "RS384", "kid": env.FHIR_KEY_ID }) }}
+        }, env.FHIR_PRIVATE_KEY, { "alg": "RS384", "kid": env.FHIR_KEY_ID }) : [] }}
     value: body.access_token
     ttl: 4m # tokens last five minutes
     stale: 30s
