@@ -37,6 +37,12 @@ describe("a command as a shared value", () => {
     expect(stderr + space.read("out/ledger.db")).not.toMatch(/printed-|an account/)
   })
 
+  it("quotes no part of its output when value cannot be worked out", async () => {
+    const { space } = await stage({ value: "$number($substring(body.token, 2))" }, 1)
+    await space.run(1)
+    expect(space.results()[0].error.message).toContain("Unable to cast value to a number: [hidden].")
+  })
+
   it("is named by check and plan, which do not run it", async () => {
     const { space } = await stage()
     for (const args of [["check"], ["plan", "--takes", "1m"]]) {

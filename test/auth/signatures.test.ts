@@ -108,3 +108,15 @@ it("signs each try as it leaves, at one time for all its holes, and hides the si
   }
   expect((await space.bide(0, ["check", "job.yaml", "items.csv"])).stdout).toContain("x-proof: [hidden]")
 })
+
+it("hides a signature that is only a part of its hole, where a server quotes it alone", async () => {
+  const partsOf = (headers) => [headers.authorization.split(" ")[1], headers["x-mac"].split("=")[1]]
+  const api = await vendor({ before: ({ headers }, { reply }) => reply(400, `bad ${partsOf(headers).join(" and ")}`) })
+  const headers = {
+    Authorization: '{{ "Bearer " & $jwt({}, env.KEY, { "alg": "HS256" }) }}',
+    "X-Mac": '{{ "v1=" & $hmac("sha256", env.KEY, key) }}',
+  }
+  const space = batch(jobFor(api, { headers }), rows(1), {}, { KEY: "a key" })
+  await space.run(1)
+  expect(space.results()[0].error.message).toContain("bad [hidden] and [hidden]")
+})

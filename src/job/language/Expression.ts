@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import jsonata from "jsonata"
 import { BadKey } from "../../auth/Key.js"
+import * as Json from "../../text/Json.js"
 import * as Digits from "./digits.js"
 import { functionsFor, replyFunctions } from "./functions.js"
 import * as Limits from "./limits.js"
@@ -44,6 +45,12 @@ export const parse = (source: string): Expression => {
 export const isFunction = (name: string): Effect.Effect<boolean> =>
   Effect.promise(async () => (await jsonata(`$${name}`).evaluate({}, functionsFor({ names: [] }))) !== undefined)
 
+/** JSONata quotes the values that it cannot work with, as JSON. */
+const withoutValues = (message: string, { value, value2 }: Record<string, unknown>): string =>
+  [value, value2]
+    .filter((quoted) => typeof quoted === "string" || Predicate.isObject(quoted))
+    .reduce<string>((text, quoted) => text.replaceAll(Json.stringify(quoted), "[hidden]"), message)
+
 const interpret = (
   { compiled, computes, names, source, variables }: Expression,
   scope: Scope,
@@ -64,7 +71,8 @@ const interpret = (
       const { code, message } = error as jsonata.JsonataError
       // `$error` and `$assert` speak in the job file's own words.
       if (code === "D3137" || code === "D3141") return unworkable(message)
-      return unworkable(`\`${source}\` cannot be evaluated: ${Limits.refusals[code] ?? message}`)
+      const said = scope.isSecret ? withoutValues(message, error as Record<string, unknown>) : message
+      return unworkable(`\`${source}\` cannot be evaluated: ${Limits.refusals[code] ?? said}`)
     },
   })
 

@@ -10,6 +10,10 @@ export interface Scope {
   readonly folders?: ReadonlyArray<string> | undefined
   /** What `$millis` and `$now` give. Default: the time of the evaluation. */
   readonly now?: number | undefined
+  /** Hears what `$jwt` and `$hmac` give, which may be only a part of a hole's value. */
+  readonly onSigned?: ((signature: unknown) => void) | undefined
+  /** Whether its values are credentials, so that an error must quote none. */
+  readonly isSecret?: boolean | undefined
 }
 
 export const replyNames = ["status", "text", "body"]

@@ -25,6 +25,7 @@ export const replyFunctions = ["header", "link", "css"]
 export const functionsFor = ({
   folders = [],
   now,
+  onSigned,
   view,
 }: Scope): Record<string, (...args: ReadonlyArray<string | undefined>) => unknown> => ({
   header: (name) => {
@@ -39,6 +40,6 @@ export const functionsFor = ({
   ...parsers,
   ...writers,
   raw: (value) => (value === undefined ? undefined : new Raw(value)),
-  ...signatures,
+  ...signatures(onSigned),
   ...(now !== undefined && instant(now)),
 })

@@ -8,6 +8,7 @@ import { secretKey } from "../../auth/readKey.js"
 import * as Json from "../../text/Json.js"
 import * as Words from "../../text/Words.js"
 import { Upload } from "./file.js"
+import type { Scope } from "./Scope.js"
 import { unworkable } from "./Unworkable.js"
 
 const algorithms = ["md5", "sha1", "sha256", "sha384", "sha512"] as const
@@ -35,17 +36,25 @@ const digest = async (state: Hash | Hmac, text: unknown, encoding: unknown): Pro
   return state.digest(spelling)
 }
 
-export const signatures = {
+type Signatures = Record<"jwt" | "hmac" | "hash", (...args: ReadonlyArray<unknown>) => Promise<unknown>>
+
+export const signatures = (onSigned: Scope["onSigned"]): Signatures => ({
   jwt: async (claims: unknown, key: unknown, header: unknown = {}): Promise<string> => {
     if (!Predicate.isRecord(claims) || !Predicate.isRecord(header))
       throw unworkable("$jwt takes an object of claims, a key, and perhaps an object as the header")
-    return signJwt(claims, await keyOf(key), header)
+    const token = await signJwt(claims, await keyOf(key), header)
+    onSigned?.(token)
+    return token
   },
-  hmac: async (algorithm: unknown, key: unknown, text: unknown, encoding: unknown = "hex"): Promise<unknown> =>
-    digest(createHmac(oneOf(algorithms, "the algorithm", algorithm), secretKey(await keyOf(key))), text, encoding),
+  hmac: async (algorithm: unknown, key: unknown, text: unknown, encoding: unknown = "hex"): Promise<unknown> => {
+    const state = createHmac(oneOf(algorithms, "the algorithm", algorithm), secretKey(await keyOf(key)))
+    const signature = await digest(state, text, encoding)
+    onSigned?.(signature)
+    return signature
+  },
   hash: async (algorithm: unknown, text: unknown, encoding: unknown = "hex"): Promise<unknown> =>
     digest(createHash(oneOf(algorithms, "the algorithm", algorithm)), text, encoding),
-}
+})
 
 /** Whether an expression makes a signature, which is a credential, and may be good for only a moment or one use. */
 export const signs = ({ variables }: { readonly variables: ReadonlyArray<string> }): boolean =>

@@ -244,9 +244,10 @@ export class Client {
       if (local && "cursor" in local && local.cursor === undefined)
         for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
       for (const [hole, value] of rows?.values ?? []) held.set(hole, value)
-      const scope = {
+      const scope: Scope = {
         ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local),
         now: yield* Clock.currentTimeMillis,
+        onSigned: (made) => this.secrets.add(made),
       }
       const values = yield* Template.resolve(request.holes, scope, held)
       const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
