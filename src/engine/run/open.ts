@@ -5,7 +5,9 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
+import * as RcMap from "effect/RcMap"
 import type * as Scope from "effect/Scope"
+import * as Gate from "../../../patterns/Gate.js"
 import type { Budget } from "../../../services/Budget.js"
 import { StoreError } from "../../../services/Database.js"
 import type { Dispatcher } from "../../../services/Dispatcher.js"
@@ -116,6 +118,11 @@ export const toOpen = <Item, Result, E, R>(
         }
       })
 
+    // A second request for the same job may be refused, or be told that there is no such job.
+    const gates = yield* RcMap.make({ lookup: (_: string) => Effect.orDie(Gate.make(1)) })
+    const cancelInTurn = (key: string) =>
+      Effect.scoped(Effect.flatMap(RcMap.get(gates, key), (gate) => gate.run(cancel(key))))
+
     const saved = (entry: Entry): Outcome<Item, Result> => fromEntry<Item, Result, never>(codecs, entry)
     return {
       ...batch,
@@ -123,7 +130,7 @@ export const toOpen = <Item, Result, E, R>(
       get: (key) => whileOpen(Effect.map(read(key), saved)),
       outcome: (key) =>
         whileOpen(Effect.map(until(key, hasEnded), ({ cause, entry }) => fromEntry(codecs, entry, cause))),
-      cancel: (key) => seenThrough(Effect.map(cancel(key), saved)),
+      cancel: (key) => seenThrough(Effect.map(cancelInTurn(key), saved)),
     }
   })
 
