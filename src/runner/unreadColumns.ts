@@ -49,7 +49,7 @@ export const guard = (
           inBatch.update(entry.digest, () => 1)
           // Unless the items replace the earlier ones, even one that is still queued will be submitted.
           if (inFile.has(entry.digest) || (replace && !mayHaveCost(entry))) continue
-          const row = Json.parse(entry.item)
+          const row = Json.parseExactly(entry.item)
           if (Predicate.isRecord(row)) gone.set(asRead(row), entry.key)
         }
       }),
@@ -60,7 +60,7 @@ export const guard = (
     const first = yield* Stream.runHead(repeats)
     if (Option.isNone(first)) return
     const { item, line } = first.value
-    const before = Json.parse(Option.getOrThrow(yield* book.get(gone.get(asRead(item))!)).item) as Row
+    const before = Json.parseExactly(Option.getOrThrow(yield* book.get(gone.get(asRead(item))!)).item) as Row
     const columns = Words.list(differing(item, before).map((name) => `"${Words.printable(name)}"`))
     return yield* new InputError({
       place: { file: source.name, line },

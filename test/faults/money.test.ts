@@ -151,6 +151,18 @@ describe("a batch is not begun afresh", () => {
     expect(api.jobs.map(({ q }) => q).sort()).toEqual(["a", "a", "b", "b", "c"])
   })
 
+  it("when such a column changes beside a number with more digits than a double holds", async () => {
+    const api = await vendor()
+    const work = batch(jobFor(api, { ...plain, key: null }), "")
+    const run = (code, note) => {
+      work.write("items.jsonl", `{"q":0.12345678901234567890123,"note":"${note}"}\n`)
+      return work.bide(code, ["run", "job.yaml", "items.jsonl"])
+    }
+    await run(0, "new")
+    expect((await run(2, "seen")).stderr).toContain('only in "note",')
+    expect(api.jobs).toHaveLength(1)
+  })
+
   it("when key changes while the paid items are failed", async () => {
     const api = await vendor({ before: ({ step }, { reply }) => step === "download" && reply(403) })
     const work = batch(jobFor(api), rows(2))

@@ -36,7 +36,7 @@ export const command: Command = ({ flags, operands: [path, key, ...pairs] }) =>
       const name = yield* Stores.choose(flags.name ?? job.name)
       const entry = yield* named(yield* Effect.flatMap(Ledger, (ledger) => ledger.open(name)), key!)
       const earlier = (savedError(entry)?.remembered ?? Json.parse(entry.handle ?? "null") ?? undefined) as Handle
-      const context = { key: key!, item: Json.parse(entry.item) as Item, submitId: entry.submitId ?? "" }
+      const context = { key: key!, item: Json.parseExactly(entry.item) as Item, submitId: entry.submitId ?? "" }
       const handle = yield* attachment(job, settingOf(job, undefined), context, earlier, values)
       yield* Batch.attach(yield* Wiring.operationOf(job, { ...flags, name }), key!, handle, { name })
       yield* Results.write(Stores.outOf(flags), (yield* Batch.inspect(name)).results())
