@@ -4,12 +4,17 @@ import * as Effect from "effect/Effect"
 import type { StoreError } from "../../services/Database.js"
 import { Ledger } from "../../services/Ledger.js"
 import * as Batch from "../engine/Batch.js"
+import * as Codec from "../engine/Codec.js"
+import { identify } from "../engine/intake/identify.js"
+import * as Owner from "../engine/intake/owner.js"
 import * as Packs from "../engine/packs/Packs.js"
+import * as Running from "../engine/Running.js"
+import type * as Compiled from "../job/Job.js"
 import type { Outline as Job } from "../job/Outline.js"
-import { keyOf } from "../job/toOperation.js"
+import { type Item, keyOf } from "../job/toOperation.js"
 import { InputError } from "../text/InputError.js"
 import * as Drift from "./drift.js"
-import { type Given, inputOf } from "./input.js"
+import { type Given, type Input, inputOf } from "./input.js"
 import { compiled } from "./load.js"
 import * as Reread from "./reread.js"
 import * as UnreadColumns from "./unreadColumns.js"
@@ -26,6 +31,16 @@ export const unfit =
   ({ message }: IllegalArgumentException): InputError =>
     new InputError({ place: { file: job.path }, problem: message })
 
+/** Every `job.yaml`, and every job from a text or an object, has the same name unless it is given one. */
+const takeOver = (job: Compiled.Job, input: Input): Effect.Effect<void, InputError | StoreError, Ledger> =>
+  Effect.gen(function* () {
+    const { name } = job
+    const book = yield* (yield* Ledger).open(name)
+    const isRunning = (yield* Running.partsOf(name)) !== undefined
+    const given = identify({ key: keyOf(job), codec: Codec.make<Item>(undefined) }, input.items)
+    yield* Owner.takeOver(book, { name, isNamed: false, isRunning }, given)
+  }).pipe(Effect.catchTag("ItemRefused", input.explain), Effect.scoped)
+
 /**
  * As `Batch.add`. It also refuses a job whose `key` has changed since items were submitted, and rows that differ from
  * submitted ones only where no request reads them. It warns of other changes to the submit.
@@ -33,13 +48,16 @@ export const unfit =
 export const add = (
   outline: Job,
   items: Given,
-  { announce, name = outline.name, redoChanged, replace = false }: Batch.AddOptions = {},
+  { announce, name: given, redoChanged, replace = false }: Batch.AddOptions = {},
 ): Effect.Effect<Batch.Added, InputError | StoreError, Ledger> =>
   Effect.gen(function* () {
     const job = compiled(outline)
+    const name = given ?? job.name
     const input = yield* inputOf(job, items)
     const drift = yield* Drift.measure(job, name)
     if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
+    const isNamed = given !== undefined || "name" in job.digests
+    if (!isNamed && !replace && Drift.ofSubmit(drift.changed).length > 0) yield* takeOver(job, input)
     const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(name))
     yield* Effect.catchTag(Packs.adopt(book, job.pack !== undefined), "IllegalArgumentException", unfit(job))
     yield* Reread.guard(name, input.source, { redoChanged, replace })

@@ -52,8 +52,12 @@ export const refuseNewKey = (job: Job, { begun, changed }: Drift): Effect.Effect
       })
     : Effect.void
 
+/** The changes that bear on what is submitted. */
+export const ofSubmit = (changed: Drift["changed"]): ReadonlyArray<string> =>
+  changed.filter((name) => ["baseUrl", "pack", "prepare", "submit"].includes(name))
+
 export const warn = (job: Job, { begun, changed }: Drift): Effect.Effect<void> => {
-  const fields = changed.filter((name) => ["baseUrl", "pack", "prepare", "submit"].includes(name))
+  const fields = ofSubmit(changed)
   return fields.length > 0 && begun > 0
     ? Effect.logWarning(
         `${job.path}: ${Words.list(fields)} changed since this batch was begun. The ${Words.count(begun, "item")} submitted before will not be submitted again. To start afresh, use a new --out or name.`,

@@ -62,6 +62,36 @@ describe("a job in an app", () => {
     }).pipe(Effect.scoped, on(api))
   })
 
+  it.effect("is not given the items of another job that has no name either", () => {
+    const api = FakeApi.make()
+    return Effect.gen(function* () {
+      const mine = yield* Job.make(definition)
+      const other = yield* Job.make({ ...definition, submit: { url: "/jobs", json: { other: "{{ item.q }}" } } })
+      yield* Job.add(mine, [items[0]])
+      expect((yield* Effect.flip(run(other, [items[1]]))).message).toContain("1 unfinished item of another operation")
+      expect(api.jobs).toEqual([])
+
+      const running = yield* Job.open(mine)
+      expect((yield* Effect.flip(Job.add(other, [items[1]]))).message).toContain("running with another operation")
+      yield* running.outcome("a")
+      yield* running.stop
+      expect(api.jobs.map(({ input }) => input)).toEqual([{ q: "007" }])
+    }).pipe(Effect.scoped, on(api))
+  })
+
+  it.effect.each([{ own: { name: "job" } }, { given: { name: "job" } }])(
+    "carries on after an edit of its submit, once it has a name (%o)",
+    ({ given = {}, own = {} }) => {
+      const api = FakeApi.make()
+      return Effect.gen(function* () {
+        yield* Job.add(yield* Job.make(definition), [items[0]])
+        const edited = yield* Job.make({ ...definition, ...own, submit: { url: "/jobs", json: "{{ item.q }}" } })
+        yield* run(edited, [items[1]], given)
+        expect(api.jobs.map(({ input }) => input)).toEqual(["007", "teal"])
+      }).pipe(Effect.scoped, on(api))
+    },
+  )
+
   it.effect("sees only the environment that it is given", () => {
     const api = FakeApi.make()
     const env = { TOKEN: Redacted.make("hunter2") }
@@ -103,7 +133,7 @@ describe("a job in an app", () => {
         const folder = `${root}/examples/recipes/${name}`
         const used = fs.readFileSync(`${folder}/job.yaml`, "utf8").matchAll(/env\.(\w+)/g)
         const env = Object.fromEntries(Array.from(used, ([, name]) => [name, "https://api.test"]))
-        const job = yield* Job.recipe(name, { env })
+        const job = yield* Job.recipe(name, { env: { ...env, AWS_ACCESS_KEY_ID: "id", AWS_SECRET_ACCESS_KEY: "key" } })
         expect(job.name).toBe(name)
         expect(yield* Job.check(job, `${folder}/items.csv`)).toBeGreaterThan(0)
       }
