@@ -82,6 +82,8 @@ export interface Failure {
   readonly status?: number | undefined
   /** The job may be gone. A retry looks for it once more, and submits again if it is still missing. */
   readonly missing?: boolean | undefined
+  /** The reply was a page that may be a gateway's, so it says nothing of whether a job is there. */
+  readonly astray?: boolean | undefined
   /** With `refused`: pauses the whole batch for this long, and uses up no attempt. */
   readonly retryAfter?: Duration.DurationInput | undefined
   /** The service is down. The batch waits for it, up to `retry.outage`, and no item uses up an attempt. */

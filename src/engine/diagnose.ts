@@ -5,7 +5,7 @@ import * as Inspectable from "effect/Inspectable"
 import * as Option from "effect/Option"
 import { PausedTooLong } from "../../services/Budget.js"
 import { RequestFailed } from "../../services/Poller.js"
-import { ofMishap, ofStatus, type Verdict } from "../request/Verdict.js"
+import { isAstray, ofMishap, ofStatus, type Verdict } from "../request/Verdict.js"
 import { type Classify, type Failure, faultOf, StepFailed } from "./Operation.js"
 
 export type Diagnosis = Omit<Failure, "retryAfter"> & { readonly retryAfter?: number | undefined }
@@ -16,11 +16,12 @@ const messageOf = (error: unknown): string =>
 export const diagnose = <E>(error: unknown, classify: Classify<E> | undefined): Diagnosis => {
   const message = messageOf(error)
   if (error instanceof StepFailed) {
-    const { away, clue, exists, fault, halt, missing, status, step } = error
+    const { astray, away, clue, exists, fault, halt, missing, status, step } = error
     const retryAfter = error.retryAfter === undefined ? undefined : Duration.toMillis(error.retryAfter)
-    return { message, away, clue, exists, fault, halt, missing, retryAfter, status, step }
+    return { message, astray, away, clue, exists, fault, halt, missing, retryAfter, status, step }
   }
-  if (error instanceof RequestFailed) return { message, fault: faultOf(error), status: error.reply?.status }
+  if (error instanceof RequestFailed)
+    return { message, fault: faultOf(error), status: error.reply?.status, astray: error.reply && isAstray(error.reply) }
   if (error instanceof PausedTooLong) return { message, fault: "refused" }
   const fault = Cause.isTimeoutException(error) ? "transient" : (classify?.(error as E) ?? "transient")
   return fault === "away" || fault === "halt" ? { message, fault: "refused", [fault]: true } : { message, fault }

@@ -24,6 +24,7 @@ import * as Expression from "./language/Expression.js"
 import { costOf, packingOf } from "./packs/rows.js"
 import { splitOf } from "./packs/split.js"
 import { Client, type Failure } from "./request/Client.js"
+import { pageFor } from "./request/rules.js"
 import { hiddenCaptures } from "./request/secretHoles.js"
 import { type Handle, type Item, type Setting, type Subject, Visit } from "./request/Visit.js"
 import { give, ordering } from "./steps/conventional.js"
@@ -132,9 +133,15 @@ export const toOperation = (
     const doubts = new Doubts(client)
     yield* Effect.addFinalizer(() => doubts.atEnd)
 
+    const isPage = pageFor([job.poll?.done])
     const cancel = (visit: Visit, { final, trail }: Handle): Effect.Effect<unknown, Failure> => {
       if (final) return client.refuse("cancel", "its job has finished already, and a run will fetch the result")
-      if (job.cancel) return client.send(job.cancel, visit, ordering)
+      if (job.cancel)
+        return Effect.filterOrFail(
+          client.send(job.cancel, visit, ordering),
+          (view) => !(isPage?.(view) && /<html\b/i.test(view.reply.text)),
+          (view) => client.puzzled("cancel", view, "a web page answered in the place of the service"),
+        )
       const order = cancelOf(trail)
       return order
         ? give(client, "cancel", visit, order)
@@ -146,8 +153,15 @@ export const toOperation = (
         return poll
           ? poll(visit)
           : client.refuse("poll", "its job was started when the job file had a poll, and it has none now")
-      visit.view = new View(final.reply)
-      return Effect.as(client.share(visit), Operation.done({ visit, at: final.at, polled: false }))
+      const view = (visit.view = new View(final.reply))
+      return Effect.gen(function* () {
+        yield* client.share(visit)
+        // A job that was found, and not submitted, has not been held to the submit's rule yet.
+        const { error, failed } = job.submit
+        return job.find && failed && (yield* client.reading("poll", view, Expression.holds(failed, visit.scope())))
+          ? Operation.failed(yield* client.words(error, visit.scope(), "the job failed"))
+          : Operation.done({ visit, at: final.at, polled: false })
+      })
     }
 
     const finisher = { client, doubts, memory, transform, folder, poll: poll && pollAgain }

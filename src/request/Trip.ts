@@ -195,7 +195,7 @@ export class Trip<A, E, R> {
     const { charge, health, work } = this.terms
     const { now, route } = this
     const isSuspect = tried.verdict.status === 503 && tried.verdict.meaning === "away"
-    const distrusts = isSuspect && (charge?.remedy === "prove" || charge?.remedy === "search")
+    const distrusts = isSuspect && charge !== undefined && charge.remedy !== "none"
     const verdict = distrusts ? { ...tried.verdict, acted: true } : tried.verdict
     this.refusal = undefined
     if (tried.progressed) this.history = { ...this.history, attempts: 0 }

@@ -65,13 +65,15 @@ export const ofStatus = (status: number, wait?: number): Verdict => {
 export const isAboutTheRequest = (status: number): boolean =>
   status === 401 || status === 408 || status === 429 || (status >= 502 && status <= 504)
 
+export const isAstray = ({ status, text }: Reply): boolean => status === 404 && /^\s*[^\s[{]/.test(text)
+
 const redirects = [301, 302, 303, 307, 308]
 
 const byRule = { halt: "halt", expired: "denied", busy: "limited", rejected: "rejected" } as const
 
 /** `ruling` is what the job's rules for all replies say of this one, and `own` what those of its step say. */
 export const ofReply = (reply: Reply, ruling: Ruling | undefined, own?: "accept" | "busy"): Verdict => {
-  const { headers, status, text } = reply
+  const { headers, status } = reply
   const wait = ruling?.wait ?? reply.retryAfter
   const is = ruling?.is
   if (is !== undefined && is !== "page") return { meaning: byRule[is], acted: false, status, wait }
@@ -79,7 +81,7 @@ export const ofReply = (reply: Reply, ruling: Ruling | undefined, own?: "accept"
   if (is === "page" && status < 300) return { meaning: "page", acted: true, status }
   if (redirects.includes(status) && headers.location !== undefined)
     return { meaning: "moved", acted: status < 307, status }
-  if (status === 404 && /^\s*[^\s[{]/.test(text)) return { meaning: "astray", acted: false, status }
+  if (isAstray(reply)) return { meaning: "astray", acted: false, status }
   return ofStatus(status, wait)
 }
 

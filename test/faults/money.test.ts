@@ -2,6 +2,7 @@
 import fs from "node:fs"
 import { describe, expect, it } from "vitest"
 import { batch, jobFor, rows, sleep, until, vendor } from "../support/virtual.js"
+import { countsOf } from "./support.js"
 
 const plain = { download: null }
 const cancel = { method: "DELETE", url: "/jobs/{{ id }}" }
@@ -50,6 +51,48 @@ describe("--retry-failed", () => {
     expect([states(work), api.jobs.length]).toEqual([["unsure"], 1])
   })
 
+  it("takes a new idempotency key once the old one is answered with a failed job", async () => {
+    const keys = []
+    const api = await vendor({
+      before: ({ headers, step }, { reply }) => {
+        if (step !== "submit") return false
+        keys.push(headers["idempotency-key"])
+        return keys.at(-1) === keys[0] && (keys.length === 1 ? reply(500) : reply(200, { status: "failed" }))
+      },
+    })
+    const submit = { idempotencyHeader: "Idempotency-Key", failed: 'body.status = "failed"' }
+    const work = batch(jobFor(api, { submit }), rows(1))
+    await work.run(1)
+    await work.run(0, "--retry-failed")
+    expect(keys.map((key) => key === keys[0])).toEqual([true, true, false])
+  })
+
+  it("does not take a gateway's 404 page for proof that a job is gone", async () => {
+    let away = false
+    const api = await vendor({
+      takes: () => 60_000,
+      before: ({ step }, { job, response }) =>
+        away && step === "poll" && job.polls > 1 && (response.writeHead(404).end("<h1>No backend</h1>"), true),
+    })
+    const work = batch(jobFor(api, { retry: { outage: "0s" } }), rows(1))
+    away = true
+    await work.run(1)
+    expect((await work.run(1, "--retry-failed")).stderr).toContain("A gateway may be answering")
+    away = false
+    await work.run(0, "--retry-failed")
+    expect(api.jobs).toHaveLength(1)
+  })
+
+  it("keeps an idempotency key through a 503 that came after the job had started", async () => {
+    let away = true
+    const api = await vendor({ before: (_, { reply, start }) => away && start() && reply(503) })
+    const work = batch(jobFor(api, { submit: { idempotencyHeader: "Idempotency-Key" } }), rows(1))
+    await work.run(1)
+    away = false
+    await work.run(0, "--retry-failed")
+    expect(api.jobs).toHaveLength(1)
+  })
+
   it("keeps the jobs that a misspelt poll could not find", async () => {
     const api = await vendor({ before: ({ path }, { reply }) => path.startsWith("/jbos") && reply(404, {}) })
     const work = batch(jobFor(api, { poll: { url: "/jbos/{{ id }}" } }), rows(2))
@@ -78,6 +121,63 @@ it("a resume after the deadline cancels no job that it could not see", async () 
   away = false
   await work.run(0, "--retry-failed")
   expect([api.count("cancel"), api.jobs.length]).toEqual([0, 1])
+})
+
+it.each([404, 200])("a gateway's page with status %i cancels no job", async (status) => {
+  const api = await vendor({
+    takes: () => Infinity,
+    before: ({ step }, { response }) =>
+      step === "cancel" && (response.writeHead(status).end("<html>No backend</html>"), true),
+  })
+  const work = batch(jobFor(api, { cancel }), rows(1))
+  const { child, ended } = work.startRun()
+  await until(() => api.count("poll") > 0)
+  child.kill("SIGINT")
+  await ended
+  expect((await work.bide(1, ["cancel", "job.yaml"])).stderr).toContain("No backend")
+  expect(await countsOf(work)).toMatchObject({ waiting: 1, cancelled: 0 })
+})
+
+it("a job that find adopts, where there is no poll, is held to submit.failed", async () => {
+  const api = await vendor({
+    before: ({ method }, tools) =>
+      method === "POST" ? loseReply(tools) : tools.reply(200, [{ id: "0", q: "q0", error: "no such model" }]),
+  })
+  const submit = { failed: "$exists(body.error)", error: "body.error" }
+  const find = { url: "/jobs", match: "body[q = $$.item.q]" }
+  const work = batch(jobFor(api, { ...plain, submit, find, poll: false, result: "body" }), rows(1))
+  await work.run(1)
+  expect(work.results()).toMatchObject([{ state: "failed", error: { message: "no such model" } }])
+})
+
+describe("with find.lag", () => {
+  const submit = { json: { q: "{{ item.q }}", ref: "{{ submitId }}" } }
+
+  it.each([
+    { match: "body.data[reff = $$.submitId]" },
+    { match: "body.data[ref = submitId]", query: { ref: "{{ submitId }}" } },
+  ])("a slip in %j is no proof that a job is absent", async (find) => {
+    const data = []
+    const api = await vendor({
+      before: ({ method, text }, tools) =>
+        method === "POST" ? data.push(JSON.parse(text)) && loseReply(tools) : tools.reply(200, { data }),
+    })
+    const work = batch(jobFor(api, { submit, find: { url: "/jobs", lag: "1s", ...find } }), rows(1))
+    expect((await work.run(1)).stderr).toContain("the listing holds the submitId of k0, but match does not select it")
+    expect([states(work), api.jobs.length]).toEqual([["unsure"], 1])
+  })
+
+  it("a submit that met a login page is sent again, though the empty listing echoes its id", async () => {
+    const api = await vendor({
+      before: ({ method, path, url }, { reply, response }) => {
+        if (api.log.length === 1) return (response.writeHead(200).end("<html>Log in</html>"), true)
+        return method === "GET" && path === "/jobs" && reply(200, { data: [], links: [url] })
+      },
+    })
+    const find = { url: "/jobs", query: { ref: "{{ submitId }}" }, match: "body.data[ref = $$.submitId]", lag: "1s" }
+    await batch(jobFor(api, { submit, find }), rows(1)).run(0)
+    expect(api.jobs).toHaveLength(1)
+  })
 })
 
 describe("an unsure item", () => {

@@ -42,7 +42,7 @@ const send = <Item, Result, E, R>(
   return onItemFailure(Effect.as(sent, undefined), definition.classify, Effect.succeed)
 }
 
-const isMissing = ({ status }: Diagnosis): boolean => status === 404 || status === 410
+const isMissing = ({ astray, status }: Diagnosis): boolean => !astray && (status === 404 || status === 410)
 
 /** A pack's job is kept, since the lines that it has finished are paid for. */
 const eventAfter = (failure: Diagnosis | undefined, splits = false): Event => {

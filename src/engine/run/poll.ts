@@ -63,18 +63,21 @@ const again = <Item, Result, E, R>(
   })
 
 /** A 404 may as well come from a misspelt address or a gateway, and proves nothing then. */
-const isGone = <Item, Result, E, R>(
+const doubtOfLoss = <Item, Result, E, R>(
   { health, lookout }: Run<Item, Result, E, R>,
   entry: Entry,
-  status?: number,
-): boolean =>
-  savedError(entry)?.ordered ||
-  status === 410 ||
-  (lookout.pollsWork &&
-    ![...health.troubled].some(({ step, verdict }) => step === "poll" && verdict?.meaning === "astray"))
+  status: number | undefined,
+  astray: boolean,
+): string | undefined => {
+  if (savedError(entry)?.ordered || status === 410) return undefined
+  if (!lookout.pollsWork) return "No poll at this address has worked"
+  return astray || [...health.troubled].some(({ step, verdict }) => step === "poll" && verdict?.meaning === "astray")
+    ? "A gateway may be answering for the service"
+    : undefined
+}
 
 const unproven =
-  ". No poll at this address has worked, so the job is not taken to be gone: check the address, or submit the item again with --only KEY --retry-unsure"
+  "so the job is not taken to be gone: check the address, or submit the item again with --only KEY --retry-unsure"
 
 export const poll = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
@@ -144,8 +147,11 @@ export const poll = <Item, Result, E, R>(
     const missing = diagnosis.missing ?? (step === "poll" && (status === 404 || status === 410))
     if (!missing) return end(run, entry, Event.GaveUp({ remark }), { cause: error, mayRun: step === "poll" })
     if (phaseOf(entry) !== "rechecking") return end(run, entry, Event.Missing({ remark }), { cause: error })
-    if (!isGone(run, entry, status))
-      return end(run, entry, Event.Missing({ remark: { ...remark, message: message + unproven } }), { cause: error })
+    const doubt = doubtOfLoss(run, entry, status, step === "poll" && diagnosis.astray === true)
+    if (doubt)
+      return end(run, entry, Event.Missing({ remark: { ...remark, message: `${message}. ${doubt}, ${unproven}` } }), {
+        cause: error,
+      })
     health.forget(entry.key, false)
     return Effect.as(tally.apply(entry, Event.Gone()), Option.some({ due: now(), memo: { needsPlace: true } }))
   })

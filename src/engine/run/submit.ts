@@ -162,7 +162,7 @@ class Submit<Item, Result, E, R> {
       yield* this.revertUnsent()
 
       const { entry } = this
-      const isAnswered = this.step === "submit" && status < 300
+      const isAnswered = this.step === "submit" && status < 300 && !diagnosis.astray
       const exists = diagnosis.exists || (isAnswered && fault !== "permanent")
       const wasInDoubt = isRepeat || work.inDoubt || (repeatable && isOrdered(before))
       const mayHaveStarted =

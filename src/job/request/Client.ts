@@ -19,6 +19,7 @@ import { View } from "../../http/View.js"
 import { faultOf, StepFailed } from "../../engine/Operation.js"
 import { isEventStream } from "../../text/events.js"
 import type { Shared } from "../file/shared.js"
+import { isAstray } from "../../request/Verdict.js"
 import type { Rejection } from "../file/steps.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
@@ -102,8 +103,19 @@ export class Client {
     return new StepFailed({ step, fault: "permanent", message: this.secrets.hide(message) })
   }
 
+  /** The reply to a submit says that it has failed. With a 2xx, that speaks for earlier tries under its id too. */
+  turnedDown({ reply: { status } }: View, message: string): StepFailed {
+    const refusal = this.refuse("submit", message)
+    return status < 300 ? new StepFailed({ ...refusal, message: refusal.message, status }) : refusal
+  }
+
   /** The job file can make no sense of a reply. If that was a submit's, a job may have started, and the reply is kept. */
-  puzzled(step: string, { reply }: View, message: string, more?: Pick<StepFailed, "clue" | "exists">): StepFailed {
+  puzzled(
+    step: string,
+    { reply }: View,
+    message: string,
+    more?: Pick<StepFailed, "astray" | "clue" | "exists">,
+  ): StepFailed {
     const { status, text } = reply
     const quoted = text.trim() === "" ? "with no body" : this.secrets.excerpt(text, step === "submit" ? 2000 : 200)
     const fault = step === "submit" ? "transient" : "permanent"
@@ -289,6 +301,7 @@ export class Client {
       step,
       fault: faultOf(error),
       status: reply?.status,
+      astray: reply && isAstray(reply),
       message: this.secrets.hide(error.message) + said + advice,
     })
   }

@@ -33,6 +33,11 @@ const checkListing = ({ references }: Expression.Expression, { body, reply }: Vi
     throw unworkable(`the listing has no ${fields[0]}, which match reads`)
 }
 
+const isInAList = (value: unknown, text: string): boolean =>
+  Array.isArray(value)
+    ? Json.stringify(value).includes(text)
+    : Predicate.isRecord(value) && Object.values(value).some((part) => isInAList(part, text))
+
 export const find = <Of extends Subject>(
   client: Client,
   start: Start,
@@ -43,6 +48,7 @@ export const find = <Of extends Subject>(
   const { capture, lag, match, request } = section
   const own = ownNames(job)
   const each = request.holes.some((hole) => hole.names.some((name) => own.includes(name)))
+  const bySubmitId = /\bsubmitId\b/.test(match.source)
   const sending: Sending = {
     isPage: pageFor([match]),
     // Where one job is asked for, and the match tests the status, a 404 is an answer.
@@ -69,6 +75,12 @@ export const find = <Of extends Subject>(
       return handles
     })
 
+  /** A slip in `match` must not pass for proof. A listing that was asked for one id may echo it inside a link. */
+  const isOverlooked = ({ body, reply }: View, { submitId }: Wanted): boolean => {
+    const sought = each ? `"${submitId}"` : submitId
+    return bySubmitId && reply.text.includes(sought) && isInAList(body, sought)
+  }
+
   const list = (group: ReadonlyArray<Wanted>): Effect.Effect<ReadonlyArray<Found>, Failure> =>
     Effect.gen(function* () {
       const visits = yield* Effect.forEach(group, open)
@@ -81,7 +93,10 @@ export const find = <Of extends Subject>(
           for (const [index, wanted] of group.entries()) {
             const { key } = wanted
             const visit = Object.assign(visits[index]!, { shared: asker.shared })
-            for (const handle of yield* jobsOn(page, wanted, visit))
+            const handles = yield* jobsOn(page, wanted, visit)
+            if (handles.length === 0 && isOverlooked(page, wanted))
+              yield* unworkable(`the listing holds the submitId of ${key}, but match does not select it`)
+            for (const handle of handles)
               found.set(Json.stringify([key, handle.captured, handle.held, handle.trail, handle.final?.reply.text]), {
                 key,
                 handle,

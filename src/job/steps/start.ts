@@ -54,8 +54,8 @@ export const starter = (client: Client, memory: Memory): Start => {
         case "Done":
           return final(visit, view, reading.at)
         case "Failed":
-          return yield* client.refuse(
-            "submit",
+          return yield* client.turnedDown(
+            view,
             client.secrets.excerpt(reading.reason, 1000) + (view.reply.status === 200 ? notAJob : ""),
           )
         case "Unreadable":

@@ -77,8 +77,8 @@ export const submit = (client: Client, start: Start): ((visit: Visit) => Effect.
 
       const view = yield* client.send(request, visit, { inspect: inspects ? inspect : undefined, isPage, onBuilt })
       if (matched === "failed")
-        return yield* client.refuse(
-          "submit",
+        return yield* client.turnedDown(
+          view,
           yield* client.words(submit.error, visit.scope(view), "the server rejected it"),
         )
       if (matched === "exists")
@@ -87,7 +87,10 @@ export const submit = (client: Client, start: Start): ((visit: Visit) => Effect.
         )
       const redirected = view.reply.url !== sentTo?.href
       return yield* Effect.catchTag(start.read(visit, view, redirected), "Unworkable", ({ message }) =>
-        client.puzzled("submit", view, message, { clue: clueOf(client, visit, view, redirected) }),
+        client.puzzled("submit", view, message, {
+          astray: isPage?.(view),
+          clue: clueOf(client, visit, view, redirected),
+        }),
       )
     })
 }
