@@ -146,13 +146,24 @@ const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effe
         } while (mustWait(held))
       })
 
+    /** Those that have the submits' grants by now may be waiting for its slot or its rate, so it gives both up. */
+    const queueAgain = (held: Held): Effect.Effect<void, StoreError> =>
+      Effect.gen(function* () {
+        slots.leave(held.slot!)
+        held.rate?.settle()
+        yield* grant(held, "submitRate")
+        held.slot = slots.enter(held.want.kind)
+        yield* slots.turn(held.slot)
+        yield* grant(held, "rate")
+      })
+
     const permitFor = (held: Held): Permit => {
       const { server, want } = held
       const { throttle } = server
       const counts = kinds[want.kind]
       const renew: Permit["renew"] = Effect.suspend(() => {
-        const lapsed = held.submitRate?.lapsed() ? "submitRate" : held.rate?.lapsed() ? "rate" : undefined
-        const due = lapsed ? grant(held, lapsed) : (held.submitRate?.confirm?.() ?? held.rate?.confirm?.())
+        if (held.submitRate?.lapsed()) return Effect.zipRight(queueAgain(held), renew)
+        const due = held.rate?.lapsed() ? grant(held, "rate") : (held.submitRate?.confirm?.() ?? held.rate?.confirm?.())
         return due ? Effect.zipRight(due, renew) : Effect.void
       })
       pressure += 0.05 * (Number(held.rate?.waited === true || held.slowed) - pressure)
