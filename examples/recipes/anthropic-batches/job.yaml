@@ -9,6 +9,8 @@ key: item.id
 replies:
   busy: status = 529 # overloaded
 
+# A batch takes no label, so one whose reply is lost cannot be found, and its item is unsure. Look in the Console, and
+# then: bide attach job.yaml KEY batch=msgbatch_...
 submit:
   url: /messages/batches
   body: "{{ $file(item.file) }}"

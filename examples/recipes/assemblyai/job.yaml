@@ -16,6 +16,14 @@ submit:
   json: { audio_url: "{{ audio }}" }
   capture: { id: body.id }
 
+# If the reply to a submit is lost, its transcript is looked for by the address of the upload. AssemblyAI does not say
+# how soon one is listed, so there is no lag: an item that is not there is unsure, and is looked for again by each run.
+find:
+  url: /transcript
+  query: { limit: 200 }
+  next: body.page_details.prev_url # the older ones
+  match: body.transcripts[audio_url = $$.audio]
+
 poll:
   url: /transcript/{{ id }}
   done: body.status = "completed"

@@ -21,6 +21,8 @@ submit:
   url: /jobs
   json: { q: "{{ item.q }}" }
   capture: { id: body.id }
+  # If your API takes such a key, a submit whose reply is lost can safely be sent again:
+  # idempotencyHeader: Idempotency-Key
 
 poll:
   url: /jobs/{{ id }}

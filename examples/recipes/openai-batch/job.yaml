@@ -12,8 +12,20 @@ prepare:
 
 submit:
   url: /batches
-  json: { input_file_id: "{{ upload }}", endpoint: /v1/chat/completions, completion_window: 24h }
+  json:
+    input_file_id: "{{ upload }}"
+    endpoint: /v1/chat/completions
+    completion_window: 24h
+    metadata: { bide: "{{ submitId }}" }
   capture: { batch: body.id }
+
+# If the reply to a submit is lost, its batch is looked for by that label. OpenAI does not say how soon a batch is
+# listed, so there is no lag: an item whose batch is not there is unsure, and is looked for again by each run.
+find:
+  url: /batches
+  query: { limit: 100, after: "{{ cursor }}" }
+  cursor: body.has_more ? body.last_id
+  match: body.data[metadata.bide = $$.submitId]
 
 poll:
   url: /batches/{{ batch }}
