@@ -1,6 +1,6 @@
 // Takes a batch through a faulty server on loopback, kills the command again and again, and checks every item.
-// Usage: node scripts/soak.mjs [--items 20000] [--kills 200] [--seed 1] [--idempotent] [--postgres]
-//                             [--bin dist/cli/main.js]
+// Usage: node scripts/soak.mjs [--items 20000] [--kills 200] [--seed 1] [--idempotent] [--find] [--postgres]
+//                             [--workers 0] [--bin dist/cli/main.js]
 import { spawn } from "node:child_process"
 import { createHash } from "node:crypto"
 import { once } from "node:events"
@@ -18,15 +18,22 @@ const { values: flags } = parseArgs({
     kills: { type: "string", default: "200" },
     seed: { type: "string", default: "1" },
     idempotent: { type: "boolean", default: false },
+    find: { type: "boolean", default: false },
     postgres: { type: "boolean", default: false },
+    workers: { type: "string", default: "0" },
     bin: { type: "string", default: fileURLToPath(new URL("../dist/cli/main.js", import.meta.url)) },
   },
 })
-const [size, kills] = [flags.items, flags.kills].map(Number)
-if (!(Number.isInteger(size) && size > 0 && Number.isInteger(kills) && kills >= 0)) {
-  console.error("--items and --kills must be whole numbers, and --items at least 1.")
+const [size, kills, workers] = [flags.items, flags.kills, flags.workers].map(Number)
+if (size === 0 || ![size, kills, workers].every((count) => Number.isInteger(count) && count >= 0)) {
+  console.error("--items, --kills and --workers must be whole numbers, and --items at least 1.")
   process.exit(2)
 }
+if (workers > 0 && !flags.postgres) {
+  console.error("--workers needs --postgres.")
+  process.exit(2)
+}
+const isProvable = flags.idempotent || flags.find
 const inFlight = 16
 
 const postgres = flags.postgres
@@ -47,40 +54,61 @@ const fileOf = (n) => `answer ${n}\n`.repeat(1 + Math.floor(chance("size", n) * 
 
 const faults = {
   submit: { 429: 0.005, 503: 0.02, "dropped after starting the job": 0.002 },
+  list: { 429: 0.005, 500: 0.03, reset: 0.01 },
   poll: { 429: 0.002, 500: 0.03, reset: 0.01 },
   download: { 500: 0.02, reset: 0.01, "cut short": 0.02 },
 }
 const faultFor = (step, item) => {
-  let roll = chance(step, item.n, item.asked[step]++)
+  let roll = item ? chance(step, item.n, item.asked[step]++) : chance(step, seen.pages++)
   return Object.entries(faults[step]).find(([, share]) => (roll -= share) < 0)?.[0]
 }
 
-const seen = { requests: 0, faults: 0, dropped: 0, started: 0, askedAfterReport: 0 }
-let onJob = () => {}
+const seen = { requests: 0, faults: 0, dropped: 0, started: 0, askedAfterReport: 0, pages: 0 }
+const onJob = new Set()
+
+/** A job is listed from up to half a second after its start, until its end has been told. */
+const listed = new Set()
+const pageAfter = (serial) => {
+  const jobs = [...listed].filter((job) => job.serial > serial && job.listedAt <= performance.now())
+  const data = jobs.slice(0, 50).map(({ id, ref }) => ({ id, ref }))
+  return { data, next: jobs.length > 50 ? `/list/?after=${jobs[49].serial}` : null }
+}
 
 const server = http.createServer((request, response) => {
-  const [, step, n, id] = request.url.split("/")
+  const { pathname, searchParams } = new URL(request.url, "http://127.0.0.1")
+  const [, step, n, id] = pathname.split("/")
   const item = items[n]
   const fault = faultFor(step, item)
   const reply = (status, body, headers) => response.writeHead(status, headers).end(JSON.stringify(body))
   seen.requests++
   if (fault) seen.faults++
-  if (item.reported) seen.askedAfterReport++
+  if (item?.reported) seen.askedAfterReport++
   if (fault === "reset") return request.socket.destroy()
   if (Number(fault)) return reply(Number(fault), {}, fault === "429" ? { "retry-after-ms": "20" } : {})
 
+  if (step === "list") return reply(200, pageAfter(Number(searchParams.get("after"))))
   if (step === "submit") {
     const key = request.headers["idempotency-key"]
     if (!item.jobs.some((job) => key !== undefined && job.key === key)) {
-      item.jobs.push({ key, readyAt: performance.now() + 300 * chance("takes", n) })
-      onJob(++seen.started)
+      const job = {
+        key,
+        id: `${n}/${item.jobs.length}`,
+        ref: searchParams.get("ref"),
+        serial: ++seen.started,
+        readyAt: performance.now() + 300 * chance("takes", n),
+        listedAt: performance.now() + 500 * chance("lags", n),
+      }
+      item.jobs.push(job)
+      listed.add(job)
+      for (const listener of onJob) listener()
     }
-    if (fault === undefined) return reply(202, { id: `${n}/${item.jobs.length - 1}` })
+    if (fault === undefined) return reply(202, { id: item.jobs.at(-1).id })
     seen.dropped++
     return request.socket.destroy()
   }
   if (step === "poll") {
     if (performance.now() < item.jobs[id].readyAt) return reply(200, { status: "running" })
+    listed.delete(item.jobs[id])
     return reply(200, item.fails ? { status: "failed", message: `no ${n}` } : { status: "done", n: item.n })
   }
   const file = fileOf(n)
@@ -99,9 +127,10 @@ fs.writeFileSync(
 key: item.n
 submit:
   method: POST
-  url: /submit/{{ item.n }}
+  url: /submit/{{ item.n }}?ref={{ submitId }}
   capture: { id: body.id }
   ${flags.idempotent ? "idempotencyHeader: Idempotency-Key" : ""}
+${flags.find ? 'find: { url: /list/, next: body.next, match: "body.data[ref = $$.submitId]", lag: 5s }' : ""}
 poll:
   url: /poll/{{ $raw(id) }}
   done: body.status = "done"
@@ -117,44 +146,58 @@ retry: { attempts: 10 }
 
 const oddities = []
 
-/** One run. `arm(kill)` chooses its end. Gives whether it was killed. */
-const run = async (arm) => {
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_/i.test(name)))
-  if (postgres) env.BIDE_STORE = postgres.url()
-  const child = spawn(process.execPath, [path.resolve(flags.bin), "run", "job.yaml", "items.csv"], { cwd: dir, env })
+const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_/i.test(name)))
+if (postgres) env.BIDE_STORE = postgres.url()
+
+/** `ended` gives whether it was killed. */
+const start = (command) => {
+  const args = [path.resolve(flags.bin), command, "job.yaml", ...(command === "worker" ? [] : ["items.csv"])]
+  const child = spawn(process.execPath, args, { cwd: dir, env })
   const output = [child.stdout, child.stderr].map(async (stream) => Buffer.concat(await stream.toArray()).toString())
-  arm((delay) => setTimeout(() => child.kill("SIGKILL"), delay).unref())
-  const [code, signal] = await once(child, "close")
-  onJob = () => {}
-  const [stdout, stderr] = await Promise.all(output)
-  // What a run has once called done must never be worked on again.
-  for (const { key, state } of stdout.split("\n").slice(0, -1).map(JSON.parse)) items[key].reported ||= state === "done"
-  if (signal !== "SIGKILL" && code !== 0 && code !== 1) oddities.push(`a run ended with ${code ?? signal}: ${stderr}`)
-  return signal === "SIGKILL"
+  const ended = once(child, "close").then(async ([code, signal]) => {
+    const [stdout, stderr] = await Promise.all(output)
+    // What a run has once called done must never be worked on again.
+    for (const { key, state } of command === "add" ? [] : stdout.split("\n").slice(0, -1).map(JSON.parse))
+      items[key].reported ||= state === "done"
+    if (signal !== "SIGKILL" && code !== 0 && code !== 1)
+      oddities.push(`bide ${command} ended with ${code ?? signal}: ${stderr}`)
+    return signal === "SIGKILL"
+  })
+  return { ended, kill: (delay) => setTimeout(() => child.kill("SIGKILL"), delay).unref() }
 }
 
 // Most kills are tied to the server's progress, so that they spread over the batch on a machine of any speed.
 // One in five goes by the clock from the start, and meets the reading of items and the recovery from the last kill.
 const marks = Array.from({ length: kills }, (_, k) => chance("mark", k) * size * 0.95).sort((a, b) => a - b)
+const unmet = marks.entries()
 const began = performance.now()
 let killed = 0
-let startUp = 1000
-for (const [k, mark] of marks.entries()) {
-  const spawned = performance.now()
-  const wasKilled = await run((kill) => {
-    if (chance("early", k) < 0.2) return kill(chance("when", k) * startUp)
+
+const startAndKill = async (command) => {
+  let startUp = 1000
+  for (const [k, mark] of unmet) {
+    if (seen.started >= size) return
+    const spawned = performance.now()
+    const { ended, kill } = start(command)
     let first = true
-    onJob = (started) => {
+    const listener = () => {
       if (first) [startUp, first] = [performance.now() - spawned, false]
-      if (started < mark) return
-      onJob = () => {}
-      kill(chance("when", k) * 30)
+      if (seen.started >= mark && onJob.delete(listener)) kill(chance("when", k) * 30)
     }
-  })
-  if (!wasKilled) break
-  if (++killed % 20 === 0) console.error(`${killed} kills, ${seen.started} jobs started`)
+    if (chance("early", k) < 0.2) kill(chance("when", k) * startUp)
+    else onJob.add(listener)
+    const wasKilled = await ended
+    onJob.delete(listener)
+    if (!wasKilled) return
+    if (++killed % 20 === 0) console.error(`${killed} kills, ${seen.started} jobs started`)
+  }
 }
-await run(() => {})
+if (workers === 0) await startAndKill("run")
+else {
+  await start("add").ended
+  await Promise.all(Array.from({ length: workers }, () => startAndKill("worker")))
+}
+await start("run").ended
 server.close().closeAllConnections()
 await postgres?.close()
 
@@ -164,7 +207,7 @@ const isSound = ({ asked, fails, n }) => {
   const { error, files, item, key, result, state } = lines[n] ?? {}
   if (key !== String(n) || item.n !== key) return false
   // A job that was ever polled was known, and may not be forgotten.
-  if (state === "unsure") return asked.poll === 0 && !flags.idempotent
+  if (state === "unsure") return asked.poll === 0 && !isProvable
   if (fails) return state === "failed" && error.message === `no ${n}`
   return state === "done" && result === n && files.join() === `files/${n}.txt` && read(files[0]) === fileOf(n)
 }
@@ -187,6 +230,7 @@ const figures = {
   requests: seen.requests,
   "requests met with a fault": seen.faults,
   "submits dropped by the server": seen.dropped,
+  "pages of the listing": seen.pages,
   done: inState("done").length,
   "failed at the server": inState("failed").length,
   "jobs submitted twice": twice.length,
