@@ -1,0 +1,186 @@
+/**
+ * The promises, checked against the service's own record at every charge and every commit. It knows what the user has
+ * ordered and what the ledger shows, and nothing of the engine's reasons.
+ */
+import type { Batch } from "../../src/index.js"
+import { isDeepStrictEqual } from "node:util"
+import type { Entry } from "../../services/Ledger.js"
+import { phaseOf } from "../../src/engine/Lifecycle.js"
+import { savedError } from "../../src/engine/Outcome.js"
+import { Limits } from "./Limits.js"
+import type { Job } from "./service/Service.js"
+import type { Process } from "./world/Process.js"
+import type { Row, World } from "./world/World.js"
+
+export interface Violation {
+  readonly kind: "paid twice" | "forgotten" | "wrong result" | "misreported" | "limit" | "stuck" | "defect"
+  readonly what: string
+  readonly row?: string | undefined
+}
+
+interface Account {
+  entry?: Entry | undefined
+  /** The last job that was started for the item, or that it has adopted. */
+  job?: Job
+  /** The user's leave for one more job: if the last is dead, or whatever became of it. A charge uses it up. */
+  leave?: "if dead" | "anyway" | undefined
+  /** The states that have been committed for it. */
+  readonly states: Set<string>
+  /** The commands whose flags have been applied to it. */
+  readonly orderedBy: Set<Process>
+}
+
+/** A job that can no longer be watched keeps its place for at least this many milliseconds from its start. */
+const leastLife = 5000
+
+const hasEnded = (entry: Entry | undefined): boolean =>
+  entry !== undefined && !["queued", "submitting", "waiting"].includes(entry.state)
+
+const describe = (entry: Entry): string => {
+  const phase = phaseOf(entry)
+  const message = savedError(entry)?.message
+  return entry.state + (phase === entry.state ? "" : ` (${phase})`) + (message ? `: ${message.slice(0, 160)}` : "")
+}
+
+export class Audit {
+  violation: Violation | undefined
+  readonly limits: Limits
+  private readonly accounts = new Map<string, Account>()
+  /** Jobs that Bide has said it no longer watches, and from when each may go uncounted. */
+  private readonly abandoned = new Map<Job, number>()
+
+  constructor(private readonly world: World) {
+    this.limits = new Limits(world)
+  }
+
+  violate(kind: Violation["kind"], what: string, row?: string): void {
+    if (this.violation) return
+    this.violation = { kind, what, row }
+    this.world.story.tell(`VIOLATION, ${kind}: ${what}`)
+  }
+
+  nameOf(entry: Entry): string {
+    return this.world.nameOf(JSON.parse(entry.item) as Row)
+  }
+
+  accountOf(name: string): Account {
+    return this.accounts.get(name) ?? this.accounts.set(name, { states: new Set(), orderedBy: new Set() }).get(name)!
+  }
+
+  /** Whether nothing can come of a job any more. */
+  isDead(job: Job): boolean {
+    return job.isForgotten || !["running", "succeeded"].includes(this.world.service.statusOf(job))
+  }
+
+  charged(job: Job): void {
+    const { file, service, story, time } = this.world
+    const names = job.rows.map((row) => this.world.nameOf(row))
+    story.count("jobs")
+    story.tell(`the service starts ${job.id} for ${names.join(", ")} under ${job.ref}`, ...names)
+    for (const name of names) {
+      const account = this.accountOf(name)
+      const { job: last, leave } = account
+      if (last && !this.mayReplace(last, leave))
+        this.violate("paid twice", `${name} got ${job.id}, and nobody asked to replace ${last.id}`, name)
+      if (last) story.count(`jobs replaced (${last.fate === "full" ? "turned away" : leave})`)
+      Object.assign(account, { job, leave: undefined })
+    }
+
+    const running = service.jobs.filter(
+      (job) =>
+        service.statusOf(job) === "running" && !job.isForgotten && time.now < (this.abandoned.get(job) ?? Infinity),
+    )
+    if (running.length > (file.limits?.jobs ?? 100))
+      this.violate("limit", `${running.map(({ id }) => id).join(", ")} run at once`)
+  }
+
+  committed(process: Process, before: Entry | undefined, after: Entry | undefined): void {
+    const { service, story } = this.world
+    const name = this.nameOf((after ?? before)!)
+    const account = this.accountOf(name)
+    account.entry = after
+    if (after) account.states.add(after.state)
+    if (before) story.tell(`${process.name}: ${name} is ${after ? describe(after) : "dropped"}`, name)
+    if (after && after.state !== before?.state) story.count(`items ${after.state}`)
+
+    const held = service.jobIn(after?.handle ?? "")
+    if (held) held.isKnown = true
+    if (held && after!.handle !== before?.handle && held !== service.jobIn(before?.handle ?? "")) {
+      if (!held.rows.some((row) => this.world.nameOf(row) === name))
+        this.violate("wrong result", `${name} took ${held.id}, which is another's`, name)
+      // Where the user has ordered a second job under one id, either will do.
+      if (held.ref === account.job?.ref) Object.assign(account, { job: held, leave: undefined })
+    }
+    if (before) this.hearOrders(process, account, before, after)
+    if (after?.state === "done") this.checkResult(name, account, after)
+    else if (before?.state === "done" && account.leave !== "anyway")
+      this.violate("misreported", `${name} was done, and is no longer`, name)
+
+    const { job, leave } = account
+    if (job === undefined) return
+    if (after?.state === "cancelled" && held && !this.isDead(held))
+      this.violate("misreported", `${name} is shown as cancelled, and ${held.id} is not`, name)
+    if (held !== job && after?.submitId !== job.ref && leave !== "anyway" && !this.isDead(job))
+      this.violate("forgotten", `nothing in the ledger leads to ${job.id} of ${name}`, name)
+    if (leave === "anyway") this.abandoned.set(job, 0)
+    else if (hasEnded(after) && !this.abandoned.has(job)) this.abandoned.set(job, job.startedAt + leastLife)
+  }
+
+  /** A run has told the user how an item ended. */
+  reported({ item, state }: Batch.Outcome<unknown, unknown, unknown>): void {
+    const name = this.world.nameOf(item as Row)
+    if (!this.accountOf(name).states.has(state))
+      this.violate("misreported", `${name} is reported as ${state}, which was never committed`, name)
+  }
+
+  /** A run has come to its end by itself. With a shared store, others may have moved on since. */
+  summarised({ flags, name }: Process, { counts, halted }: Batch.Summary): void {
+    const { store } = this.world
+    if (store.shared) return
+    const entries = [...store.entries.values()]
+    for (const [state, count] of Object.entries(counts))
+      if (count !== entries.filter((entry) => entry.state === state).length)
+        this.violate("misreported", `${name} counts ${count} ${state}, and the ledger does not`)
+    const left = entries.find((entry) => !hasEnded(entry))
+    if (left && !halted && !flags.only && !flags.refetch && flags.limit === undefined)
+      this.violate("misreported", `${name} has ended with an item ${left.state}`, this.nameOf(left))
+  }
+
+  private mayReplace(job: Job, leave: Account["leave"]): boolean {
+    return leave === "anyway" || (this.isDead(job) && (leave === "if dead" || job.fate === "full"))
+  }
+
+  /** A flag is one order for each item that it finds in the state that it names. */
+  private hearOrders(process: Process, account: Account, before: Entry, after: Entry | undefined): void {
+    const { only, redoChanged, retryFailed, retryUnsure } = process.flags
+    const hasFailed = before.state === "failed" || before.state === "cancelled"
+    if (after && after.digest !== before.digest) {
+      if (redoChanged) account.leave = "anyway"
+      return
+    }
+    // A row that is taken out of the input and put back is asked for anew.
+    if (hasFailed && after?.state === "queued" && after.submitId === null && this.isRemoved(before))
+      account.leave ??= "if dead"
+    if (!hasEnded(before) || hasEnded(after) || account.orderedBy.has(process)) return
+    if (only && !only.includes(before.key)) return
+    // In a folder, the flags are about the rows that the input has now.
+    if (!this.world.store.shared && this.isRemoved(before)) return
+    account.orderedBy.add(process)
+    if (retryUnsure && (before.state === "unsure" || (hasFailed && only))) account.leave = "anyway"
+    else if (retryFailed && hasFailed) account.leave ??= "if dead"
+  }
+
+  isRemoved(entry: Entry): boolean {
+    return !this.world.rows.some((row) => this.world.nameOf(row) === this.nameOf(entry))
+  }
+
+  private checkResult(name: string, account: Account, { item, result }: Entry): void {
+    const { service } = this.world
+    const { job } = account
+    const row = job?.rows.find((row) => isDeepStrictEqual(row, JSON.parse(item)))
+    const due = job && row && service.statusOf(job) === "succeeded" ? service.resultOf(job, row) : undefined
+    if (due === undefined || !isDeepStrictEqual((JSON.parse(result!) as { result?: unknown }).result, due))
+      this.violate("wrong result", `${name} is done with ${result}, and its job gave ${JSON.stringify(due)}`, name)
+    account.leave = undefined
+  }
+}
