@@ -95,6 +95,7 @@ describe("keeps", () => {
     "titles that hold the word": ["q,year\nAlien,1979\nJaws,1975\nTotal Recall,1990\n", undefined, {}],
     "a third row whose number is the sum of the first two": [`${table}3,Total Recall\n4,Jaws\n`],
     "the same with the numbers last": ["q,id\nAlien,1\nJaws,2\nTotal Recall,3\n"],
+    "the same in steps of ten": ["q,id\nAlien,10\nJaws,20\nTotal Recall,30\nUp,40\n"],
     "a row of types": ["id,q\nint,string\n1,cats\n2,dogs\n", /line 2 .*describe the columns/],
     "an odd id above a title that is a number": [`${table}extra,owls\n4,1984\n`],
     "a dash as a value": [`${table}-,-\n`],

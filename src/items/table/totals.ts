@@ -19,7 +19,9 @@ const readings: ReadonlyArray<(cell: string) => number> = [
 
 export const make = ({ looks }: Profile): Totals => {
   const sums = looks
-    .flatMap((look, at) => (look === "number" ? readings.map((read) => ({ at, read, all: 0, part: 0, terms: 0 })) : []))
+    .flatMap((look, at) =>
+      look === "number" ? readings.map((read) => ({ at, read, all: 0, part: 0, last: 0, terms: 0 })) : [],
+    )
     .slice(0, 40)
   const isLabel = (cell: string | undefined, at: number): boolean =>
     isFilled(cell) && (looks[at] !== "number" || !isAmount(cell))
@@ -31,6 +33,7 @@ export const make = ({ looks }: Profile): Totals => {
         if (!amount) continue
         sum.all += amount
         sum.part += amount
+        sum.last = amount
         sum.terms++
       }
     },
@@ -41,10 +44,10 @@ export const make = ({ looks }: Profile): Totals => {
       if (label < 0 ? isFilled(cells[looks.findIndex(Boolean)]) : !Wording.mentionsTotal(cells[label]!)) return false
       if (label < 0 && !looks.some((look) => look !== undefined && look !== "number")) return false
       if (cells.some((cell, at) => at > label && isLabel(cell, at) && !/^\W+$/.test(cell!))) return false
-      const isSum = sums.some(({ all, at, part, read, terms }) => {
+      const isSum = sums.some(({ all, at, last, part, read, terms }) => {
         const amount = read(cells[at] ?? "")
-        // Row numbers add up too: the third film may be "Total Recall".
-        const mayCount = terms === 2 && amount === 3
+        // Row numbers add up too, as do 10, 20 and 30: the third film may be "Total Recall".
+        const mayCount = terms === 2 && amount === last * 1.5
         if (mayCount && label >= 0 && (at < label || !Wording.endsInTotal(cells[label]!))) return false
         return terms > 1 && amount !== 0 && [all, part].some((sum) => Math.abs(sum - amount) < 0.01)
       })
