@@ -13,6 +13,7 @@ export class View {
   constructor(
     readonly reply: Reply,
     parsed?: { readonly value: unknown },
+    private readonly readExactly?: () => unknown,
   ) {
     this.parsed = parsed
   }
@@ -20,11 +21,25 @@ export class View {
   /** A stream of events, whose JSON is that of the latest. */
   static ofEvents(reply: Reply, latest = parseEvents(reply.text).at(-1)): View {
     let parsed: { readonly value: unknown } | undefined
-    return new View(reply, {
+    const data = latest?.data ?? ""
+    const lazily = {
       get value() {
-        return (parsed ??= { value: parse(latest?.data ?? "") }).value
+        return (parsed ??= { value: parse(data) }).value
       },
-    })
+    }
+    return new View(reply, lazily, () => parse(data, Json.parseExactly))
+  }
+
+  /** Several replies as one. */
+  static of(reply: Reply, parts: ReadonlyArray<View>, combine: (parts: ReadonlyArray<View>) => unknown): View {
+    return new View(reply, { value: combine(parts) }, () => combine(parts.map(({ exact }) => exact)))
+  }
+
+  /** The same, with a `Decimal` for each number that `body` has rounded. */
+  get exact(): View {
+    const { readExactly, reply } = this
+    if (!Json.hasLongDecimal(reply.text)) return this
+    return new View(reply, { value: readExactly ? readExactly() : parse(reply.text, Json.parseExactly) })
   }
 
   /** The reply's JSON, whatever its Content-Type; `undefined` if it is none. Throws `Unreadable` past a limit. */
@@ -55,21 +70,21 @@ const finite = (text: string): string =>
   text.replace(nonFinite, (part) => (part.startsWith('"') ? part : part.endsWith("NaN") ? "null" : `"${part}"`))
 
 /** Throws a `SyntaxError`, or `Unreadable` past a limit. */
-export const parseJson = (text: string): unknown => {
+export const parseJson = (text: string, read = Json.parse): unknown => {
   // A web page full of brackets, or a table full of commas, is not JSON at all.
   const excess = /^\s*(?:[[{]|-?\d{1001})/.test(text) && Json.excessOf(text)
   if (excess) throw new Unreadable(`the reply ${excess}`)
   try {
-    return Json.parse(text)
+    return read(text)
   } catch (error) {
-    if (/^\s*[[{]/.test(text) && /NaN|Infinity/.test(text)) return Json.parse(finite(text))
+    if (/^\s*[[{]/.test(text) && /NaN|Infinity/.test(text)) return read(finite(text))
     throw error
   }
 }
 
-const parse = (text: string): unknown => {
+const parse = (text: string, read = Json.parse): unknown => {
   try {
-    return text === "" ? undefined : parseJson(text)
+    return text === "" ? undefined : parseJson(text, read)
   } catch (error) {
     if (error instanceof Unreadable) throw error
     return undefined

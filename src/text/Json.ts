@@ -24,6 +24,10 @@ export const parse: (text: string) => unknown = parser((text) => longInteger.tes
 
 const longNumbers = /(?<=^|[\s:,[])-?(?:\d[\d.]{15,}(?:e[+-]?\d+)?|\d[\d.]*e[+-]?\d{3,})/gi
 
+/** Whether `parseExactly` may give a `Decimal`. */
+export const hasLongDecimal = (text: string): boolean =>
+  text.match(longNumbers)?.some((digits) => !Lossless.isInteger(digits) && !fitsNumber(digits)) ?? false
+
 /** Like `parse`, and any other number that would lose digits is a `Decimal`. No `number` is ever written as one. */
 export const parseExactly: (text: string) => unknown = parser(
   (text) => text.match(longNumbers)?.some((digits) => Lossless.isInteger(digits) || !fitsNumber(digits)) ?? false,

@@ -153,6 +153,21 @@ it("a long integer stays a number beside a computed value, and is refused where 
   expect((await work.run(2)).stderr).toContain("would be rounded")
 })
 
+it("a result keeps the digits of a decimal, also across pages, and a script gets plain numbers", async () => {
+  const numbers = '{"sum":12345678901234567.89,"far":1e400}'
+  const api = await serve(({ path }, reply) => reply(200, numbers, path === "/" ? { link: "</2>; rel=next" } : {}))
+  const resultOf = async (fields) => {
+    const work = batch({ submit: { url: api.url }, result: "body", ...fields }, "")
+    work.write("items.jsonl", numbers)
+    work.write("kinds.mjs", "export default (result, item) => [typeof result.sum, typeof item.sum]")
+    await work.bide(0, ["run", "job.yaml", "items.jsonl"])
+    return /"result":(.*),"files"/.exec(work.read("out/results.jsonl"))[1]
+  }
+  expect(await resultOf({})).toBe(numbers)
+  expect(await resultOf({ download: { url: api.url, next: '$link("next")' } })).toBe(`[${numbers},${numbers}]`)
+  expect(await resultOf({ transform: { script: "kinds.mjs" } })).toBe('["number","number"]')
+})
+
 it("bide plan scales up a batch of millions of requests", async () => {
   const work = batch(
     jobFor({ url: "http://127.0.0.1:1" }, { poll: { every: "900ms" }, limits: { requests: 100 } }),

@@ -4,6 +4,7 @@ import jsonata from "jsonata"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { View } from "../../src/http/View.js"
 import * as Expression from "../../src/job/language/Expression.js"
+import * as Json from "../../src/text/Json.js"
 import { tries } from "../support/tries.js"
 
 const attempt = (source, item = {}, text = "") =>
@@ -43,6 +44,25 @@ describe("an expression past a limit", () => {
     expect(await refusalOf('$css("p")', {}, "a".repeat(9_000_000))).toContain("limit of 8 MB")
     expect(await refusalOf('$css("a:first-child > b")', {}, `<?xml?><a><b>${"<c>".repeat(30_000)}`)).toMatch(/too deep/)
   })
+})
+
+describe("a decimal that a double does not hold", () => {
+  const item = Json.parseExactly(`{ "id": 9007199254740993, "sum": 12345678901234567.89, "tenth": 0.10000000000000001,
+    "a": 0.12345678901234567890123, "b": 0.12345678901234567890124, "one": 0.99999999999999999999 }`)
+
+  it.each([
+    ["[item.a, item.b]", "[0.12345678901234567890123,0.12345678901234567890124]"],
+    ['item.sum ? [item.sum, item.id] : "none"', "[12345678901234567.89,9007199254740993]"],
+    ["[item.sum = item.a, item.tenth = 0.1, $not(item.sum)]", "[false,true,false]"],
+    ["[item.sum, item.id, 1 + 1]", "[12345678901234567.89,9007199254740993,2]"],
+    ["[item.a, item.b, 1 + 1]", "[0.12345678901234568,0.12345678901234568,2]"],
+    ["$round(item.one)", "1"],
+    ["-item.tenth", "-0.1"],
+  ])("is a number in %s, and lends its digits to no other", async (source, expected) => {
+    expect(Json.stringify(await valueOf(source, item))).toBe(expected)
+  })
+
+  it("is true as a rule", () => expect(Expression.isTrue(item.sum)).toBe(true))
 })
 
 describe("large uses", () => {

@@ -52,14 +52,14 @@ const withoutValues = (message: string, { value, value2 }: Record<string, unknow
     .reduce<string>((text, quoted) => text.replaceAll(Json.stringify(quoted), "[hidden]"), message)
 
 const interpret = (
-  { compiled, computes, names, source, variables }: Expression,
+  { compiled, computes, names, source, tests, variables }: Expression,
   scope: Scope,
 ): Effect.Effect<unknown, Unworkable> =>
   Effect.tryPromise({
     try: async () => {
       const input = Object.assign({}, ...scope.names.toReversed()) as Record<string, unknown>
       for (const name of names) input[name] = lookup(scope, name)
-      const restore = computes ? Digits.asText(input, names) : undefined
+      const restore = computes || tests ? Digits.lower(input, names, computes) : undefined
       const value: unknown = await compiled.evaluate(input, { ...(await standIns()), ...functionsFor(scope) })
       if (Limits.isFunction(value)) throw unworkable("it gives a function, not a value")
       Limits.checkSize(value)
@@ -88,7 +88,7 @@ export const evaluate = (expression: Expression, scope: Scope): Effect.Effect<un
 /** JSONata's `$boolean`. */
 export const isTrue = (value: unknown): boolean => {
   if (Array.isArray(value)) return value.some(isTrue)
-  return Predicate.isRecord(value) ? Object.keys(value).length > 0 : Boolean(value)
+  return Json.isObject(value) ? Object.keys(value).length > 0 : Boolean(value)
 }
 
 const no = Effect.succeed(false)

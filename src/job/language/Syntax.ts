@@ -28,6 +28,8 @@ export interface Uses {
   readonly variables: ReadonlyArray<string>
   /** Whether it does more with values than pick them, test them for equality and put them together. */
   readonly computes: boolean
+  /** Whether it compares values, or asks if one is true. */
+  readonly tests: boolean
 }
 
 const isNode = (value: unknown): value is Node => Predicate.hasProperty(value, "type")
@@ -38,7 +40,7 @@ export const usesOf = (tree: Node): Uses => {
   const references: Array<Reference> = []
   const variables = new Set<string>()
   const bound = new Set<unknown>(["", "$"])
-  let computes = false
+  let [computes, tests] = [false, false]
 
   const walk = (value: unknown, atRoot: boolean, optional: boolean): void => {
     if (!Predicate.isObject(value)) return
@@ -52,6 +54,7 @@ export const usesOf = (tree: Node): Uses => {
     if (node.type === "lambda") node.arguments?.forEach((parameter) => bound.add(parameter.value))
     computes ||= node.type === "binary" ? !/^(!?=|and|or|in)$/.test(String(node.value)) : false
     computes ||= node.type === "function" ? !picking.has(called) : /^(apply|sort|template|partial)$/.test(node.type)
+    tests ||= /^(binary|condition|filter)$/.test(node.type) || called === "not" || node.value === "-"
 
     const guarded = optional || node.type === "condition" || node.type === "unary" || called === "exists"
     for (const [role, child] of Object.entries(node)) {
@@ -76,5 +79,5 @@ export const usesOf = (tree: Node): Uses => {
   }
 
   walk(tree, true, false)
-  return { references, variables: [...variables].filter((name) => !bound.has(name)), computes }
+  return { references, variables: [...variables].filter((name) => !bound.has(name)), computes, tests }
 }

@@ -18,25 +18,30 @@ const mapLeaves = (value: unknown, f: (leaf: unknown) => unknown): unknown => {
 const holdsLong = (value: unknown): boolean =>
   typeof value === "bigint" || isDecimal(value) || (Predicate.isObject(value) && Object.values(value).some(holdsLong))
 
+/** With the nearest number for each `Decimal`. */
+export const rounded = <A>(value: A): A =>
+  holdsLong(value) ? (mapLeaves(value, (leaf) => (isDecimal(leaf) ? Number(leaf) : leaf)) as A) : value
+
 /**
- * Turns the `bigint`s under these names into text. If there were any, it gives a function that turns them back in a
- * result, except those whose digits the input also holds as text.
+ * Turns the `Decimal`s under these names into numbers, and for an expression that computes, the `bigint`s into text. If
+ * there were any, it gives a function that turns them back in a result, except those that look like another value.
  */
-export const asText = (
+export const lower = (
   input: Record<string, unknown>,
   names: ReadonlyArray<string>,
+  computes: boolean,
 ): ((result: unknown) => unknown) | undefined => {
   if (!names.some((name) => holdsLong(input[name]))) return undefined
-  const [numbers, texts] = [new Set<unknown>(), new Set<unknown>()]
-  const decimals = new Map<unknown, unknown>()
+  const origins = new Map<unknown, unknown>()
   for (const name of names)
     input[name] = mapLeaves(input[name], (leaf) => {
-      if (isDecimal(leaf)) return (decimals.set(Number(leaf), leaf), Number(leaf))
-      if (typeof leaf === "string" && /^-?\d{16,}$/.test(leaf)) texts.add(leaf)
-      return typeof leaf === "bigint" ? (numbers.add(String(leaf)), String(leaf)) : leaf
+      const plain = isDecimal(leaf) ? Number(leaf) : computes && typeof leaf === "bigint" ? String(leaf) : leaf
+      if (typeof plain !== "number" && !(typeof plain === "string" && /^-?\d{16,}$/.test(plain))) return plain
+      const other = origins.get(plain) ?? leaf
+      const isShared = typeof other !== typeof leaf || String(other) !== String(leaf)
+      // A count or a rounding gives a whole number too.
+      origins.set(plain, isShared || (computes && Number.isSafeInteger(plain)) ? plain : leaf)
+      return plain
     })
-  return (result) =>
-    mapLeaves(result, (leaf) =>
-      numbers.has(leaf) && !texts.has(leaf) ? BigInt(leaf as string) : (decimals.get(leaf) ?? leaf),
-    )
+  return (result) => mapLeaves(result, (leaf) => origins.get(leaf) ?? leaf)
 }

@@ -192,9 +192,10 @@ const fetchParts = (
 
 /** The replies of `each` as one, whose body is the list of theirs. */
 const gathered = (views: ReadonlyArray<View>, before: View): View =>
-  new View(
+  View.of(
     { ...(views.at(-1) ?? before).reply, text: views.map(({ reply }) => reply.text).join("\n") },
-    { value: views.map(({ content }) => content ?? null) },
+    views,
+    (parts) => parts.map(({ content }) => content ?? null),
   )
 
 /** Gives the names of the item's files. A reply that is not saved becomes the visit's latest. */

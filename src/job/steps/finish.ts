@@ -1,12 +1,12 @@
 /** From a finished job to its item's result: the final fetch, `download`, `result`, `transform` and `follow`. */
 import * as Effect from "effect/Effect"
-import * as Predicate from "effect/Predicate"
 import type { Script } from "../../../services/Sandbox.js"
 import * as Conventions from "../../http/Conventions.js"
 import { flawOf } from "../../http/flaws.js"
 import { StepFailed } from "../../engine/Operation.js"
 import * as Json from "../../text/Json.js"
 import { isWritten } from "../file/origins.js"
+import * as Digits from "../language/digits.js"
 import * as Expression from "../language/Expression.js"
 import type { Scope } from "../language/Scope.js"
 import { attempt, unworkable } from "../language/Unworkable.js"
@@ -35,7 +35,7 @@ const mostRenewals = 3
 
 const itemsOf = (followers: unknown): Array<Item> =>
   Expression.toList(followers === false ? undefined : followers).map((one) =>
-    Predicate.isRecord(one) ? one : { value: one },
+    Json.isObject(one) ? one : { value: one },
   )
 
 export interface Finisher extends Downloader {
@@ -114,7 +114,9 @@ export const outputOf =
     if (transform === undefined && follow === undefined) return Effect.succeed({ result: raw, files })
     return Effect.gen(function* () {
       const result = transform
-        ? yield* Effect.mapError(transform(raw, item), ({ message }) => client.refuse("transform", message))
+        ? yield* Effect.mapError(transform(raw, Digits.rounded(item)), ({ message }) =>
+            client.refuse("transform", message),
+          )
         : raw
       if (transform)
         yield* Effect.try({
@@ -128,7 +130,7 @@ export const outputOf =
   }
 
 export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effect<Output, Failure>) => {
-  const { client, doubts } = finisher
+  const { client, doubts, transform } = finisher
   const { job } = client
   const readsJson = pageFor([job.result]) !== undefined
   const [fetchAll, toOutput] = [filesOf(finisher), outputOf(finisher)]
@@ -140,8 +142,11 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
     return Effect.gen(function* () {
       const flaw = result === undefined || readsJson ? yield* attempt(() => flawOf(view)) : undefined
       if (flaw) return yield* unworkable(`the result ${flaw}${view.isBrokenJson ? "" : " with download.to"}`)
-      if (result === undefined) return Conventions.resultOf(downloads.length === 0 ? at : "reply", view)
-      return yield* Effect.tap(Expression.evaluate(result, visit.scope()), (value) =>
+      // A script computes with plain numbers.
+      const isKept = transform === undefined && (result?.names.includes("body") ?? true)
+      const read = isKept ? yield* attempt(() => view.exact) : view
+      if (result === undefined) return Conventions.resultOf(downloads.length === 0 ? at : "reply", read)
+      return yield* Effect.tap(Expression.evaluate(result, visit.scope(read)), (value) =>
         doubts.ofResult(visit, view, value),
       )
     }).pipe((read) => client.reading("result", view, read))

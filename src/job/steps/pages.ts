@@ -29,8 +29,10 @@ const join = (pages: ReadonlyArray<View>, dropHeader: boolean): View => {
     (whole, more) => (whole === "" || more === "" || whole.endsWith("\n") ? whole + more : `${whole}\n${more}`),
     "",
   )
-  const bodies = pages.filter((page) => !page.isBlank).map(({ body }) => body)
-  return new View({ ...pages.at(-1)!.reply, text }, { value: bodies.includes(undefined) ? undefined : bodies.flat() })
+  return View.of({ ...pages.at(-1)!.reply, text }, pages, (parts) => {
+    const bodies = parts.filter((page) => !page.isBlank).map(({ body }) => body)
+    return bodies.includes(undefined) ? undefined : bodies.flat()
+  })
 }
 
 /** Counts the text that one download keeps in memory. */
