@@ -8,7 +8,7 @@ import { count } from "../../text/Words.js"
 import { given, refusal } from "../given.js"
 import { after, Event, phaseOf } from "../Lifecycle.js"
 import type { StepFailed } from "../Operation.js"
-import { type Answer, done } from "../Pack.js"
+import { type Answer, done, failed } from "../Pack.js"
 import { followersOf } from "../run/followers.js"
 import type { Run } from "../run/Run.js"
 import { type Match, Matcher } from "./match.js"
@@ -37,6 +37,8 @@ class Splitting<Item, Result, E, R> {
     private readonly packs: Packs<Item, Result, E, R>,
     private readonly pack: Entry,
     private readonly members: ReadonlyArray<Member>,
+    /** Whether the user has asked for the rows that a cancelled job did not answer, whatever their lines say. */
+    private readonly isRestWanted: boolean,
   ) {}
 
   perform(output: unknown): Effect.Effect<Collected, E | StepFailed | StoreError, R> {
@@ -55,8 +57,7 @@ class Splitting<Item, Result, E, R> {
         if (matcher.untold > 0) yield* warn(`${count(matcher.untold, "more line")} could not be used`)
 
         const reason = split.reason?.(output) ?? matcher.warnings[0]
-        const message = `its job gave no line for it${reason ? `: ${reason}` : ""}`
-        const none: Answer<never> = { _tag: "Failed", message, again: yield* packs.isRestWanted(pack) }
+        const none = failed(`its job gave no line for it${reason ? `: ${reason}` : ""}`)
         yield* this.inParts(matcher.unanswered, (seats) => this.settle(seats, () => none))
         yield* this.requeue()
       }
@@ -177,7 +178,8 @@ class Splitting<Item, Result, E, R> {
       )
     }
     if (settings.refetch) return Effect.succeed(undefined)
-    if (answer.again && member[3] + 1 < settings.retry.attempts) return Effect.sync(() => void this.again.add(index))
+    if ((answer.again || this.isRestWanted) && member[3] + 1 < settings.retry.attempts)
+      return Effect.sync(() => void this.again.add(index))
     this.failures.count++
     this.failures.first ??= answer.message
     return Effect.succeed(Event.JobFailed({ remark: { step: "split", message: answer.message } }))
@@ -213,4 +215,6 @@ export const split = <Item, Result, E, R>(
   pack: Entry,
   output: unknown,
 ): Effect.Effect<Collected, E | StepFailed | StoreError, R> =>
-  Effect.flatMap(packs.roster.members(pack.key), (members) => new Splitting(run, packs, pack, members).perform(output))
+  Effect.flatMap(Effect.all([packs.roster.members(pack.key), packs.isRestWanted(pack)]), ([members, isRestWanted]) =>
+    new Splitting(run, packs, pack, members, isRestWanted).perform(output),
+  )
