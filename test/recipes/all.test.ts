@@ -20,7 +20,8 @@ describe.each(fs.readdirSync(folder))("%s", (name) => {
     const env = Object.fromEntries(variables.map((variable) => [variable, "value"]))
     const job = await Effect.runPromise(Job.fromText("job.yaml", text, env))
     const [header] = read(folder, name, "items.csv").split("\n")
-    expect(header.split(",").sort()).toEqual(job.columns.map(({ name }) => name).sort())
+    const columns = job.columns.map(({ name }) => name).sort()
+    expect(header.split(",").sort()).toEqual(job.readsWholeItem ? expect.arrayContaining(columns) : columns)
   })
 
   it("says that it has not been run live, and names its variables at the top and in the docs", () => {

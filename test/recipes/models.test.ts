@@ -1,7 +1,7 @@
 import fs from "node:fs"
 import { describe, expect, it } from "vitest"
 import { serve } from "../support/virtual.js"
-import { recipe, script } from "./recipe.js"
+import { partsOf, recipe, script } from "./recipe.js"
 
 const failed = (words) => ({ state: "failed", error: { message: expect.stringContaining(words) } })
 const paths = ({ log }, pattern) => log.filter(({ path }) => pattern.test(path)).map(({ path }) => path)
@@ -24,7 +24,7 @@ describe("openai-batch", () => {
       if (headers.authorization !== "Bearer sk-test") return reply(401)
       if (kind === "files" && id) return reply(200, `{"from":"${id}"}\n`)
       if (kind === "files") {
-        const form = await new Response(bytes, { headers: { "content-type": headers["content-type"] } }).formData()
+        const form = await partsOf({ bytes, headers })
         const name = form.get("file").name.split(".")[0]
         uploads[name] = { purpose: form.get("purpose"), content: await form.get("file").text() }
         return reply(200, { id: name })

@@ -22,9 +22,9 @@ export const recipe = (name, { env = {}, files = {}, hosts, real = false, set = 
     fs.readdirSync(path.join(folder, name)).map((file) => [file, fs.readFileSync(path.join(folder, name, file))]),
   )
   const document = YAML.parseDocument(own["job.yaml"].toString())
+  const pace = { ...(document.get("poll") !== false && { "poll.every": "20ms" }), "limits.rate": "1000/s" }
   for (const field of ["min", "max"]) if (document.hasIn(["poll", field])) document.deleteIn(["poll", field])
-  for (const [field, value] of Object.entries({ "poll.every": "20ms", "limits.rate": "1000/s", ...set }))
-    document.setIn(field.split("."), value)
+  for (const [field, value] of Object.entries({ ...pace, ...set })) document.setIn(field.split("."), value)
 
   const job = JSON.stringify(document.toJS()).replace(address, (origin) => hosts[origin]?.url ?? origin)
   const standIns = Object.values(hosts).map(({ url }) => url)
@@ -38,6 +38,9 @@ export const recipe = (name, { env = {}, files = {}, hosts, real = false, set = 
     /** The recipe's own items, and then these rows. */
     add: (...rows) => space.write("items.csv", space.read("items.csv") + rows.join("\n") + "\n"),
     byKey: () => Object.fromEntries(space.results().map((line) => [line.key, line])),
+    /** Each item's result, or else its error. */
+    outcomes: () =>
+      Object.fromEntries(space.results().map(({ error, key, result }) => [key, result ?? error?.message])),
     /** Stops a run once `isWaiting`, and cancels its jobs. */
     cancel: async (isWaiting) => {
       const { child, ended } = space.startRun()
@@ -68,3 +71,6 @@ export const tokens = () => {
 }
 
 export const formOf = ({ text }) => Object.fromEntries(new URLSearchParams(text))
+
+export const partsOf = ({ bytes, headers }) =>
+  new Response(bytes, { headers: { "content-type": headers["content-type"] } }).formData()
