@@ -67,4 +67,5 @@ const catchFaults = async () => {
   return missed === 0
 }
 
-process.exitCode = (await (values.faults ? catchFaults : values.seed === undefined ? playMany : tellOne)()) ? 0 : 1
+// `Effect.never` keeps a real timer, which a process that was killed in the simulation does not clear.
+process.exit((await (values.faults ? catchFaults : values.seed === undefined ? playMany : tellOne)()) ? 0 : 1)

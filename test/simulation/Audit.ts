@@ -156,6 +156,8 @@ export class Audit {
     const hasFailed = before.state === "failed" || before.state === "cancelled"
     if (after && after.digest !== before.digest) {
       if (redoChanged) account.leave = "anyway"
+      // A row whose submit was turned down may be corrected without a flag.
+      else if (hasFailed && before.submittedAt === null) account.leave ??= "if dead"
       return
     }
     // A row that is taken out of the input and put back is asked for anew.
