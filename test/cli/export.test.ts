@@ -3,6 +3,7 @@ import { parse } from "csv-parse/sync"
 import * as Effect from "effect/Effect"
 import * as Fc from "effect/FastCheck"
 import * as Stream from "effect/Stream"
+import { execFileSync } from "node:child_process"
 import fs from "node:fs"
 import { describe, expect } from "vitest"
 import { formats } from "../../src/cli/export/formats.js"
@@ -236,6 +237,24 @@ describe("bide export", () => {
     const space = workspace()
     await seed(space.at("out"), [{ key: "a" }])
     expect(await toFile(space, "/dev/full")).toMatchObject({ code: 3, stderr: expect.stringContaining("incomplete") })
+  })
+
+  it("writes through a link and into a pipe, and leaves a private file private", async () => {
+    const space = workspace()
+    await seed(space.at("out"), [{ key: "a" }])
+    fs.writeFileSync(space.at("private.csv"), "old", { mode: 0o600 })
+    execFileSync("mkfifo", [space.at("pipe")])
+    const links = { "to-file": "private.csv", "to-pipe": "pipe", "to-ledger": "out/ledger.db" }
+    for (const [name, target] of Object.entries(links)) fs.symlinkSync(target, space.at(name))
+
+    await space.bide(0, ["export", "--to", "to-file"])
+    const table = space.read("private.csv")
+    expect([table, fs.statSync(space.at("private.csv")).mode & 0o777]).toEqual([expect.stringMatching(/^key,/), 0o600])
+    const reader = fs.openSync(space.at("pipe"), fs.constants.O_RDONLY | fs.constants.O_NONBLOCK)
+    await space.bide(0, ["export", "--to", "to-pipe"])
+    expect(fs.readFileSync(reader, "utf8")).toBe(table)
+    fs.closeSync(reader)
+    expect((await space.bide(2, ["export", "--to", "to-ledger"])).stderr).toContain("is the batch's ledger")
   })
 
   it("refuses what makes no sense", async () => {

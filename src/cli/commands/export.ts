@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
 import * as Fs from "node:fs"
 import * as Path from "node:path"
@@ -20,6 +21,15 @@ const formatOf = ({ format, to }: Flags): Effect.Effect<Format> => {
   return Effect.succeed(extension === "xlsx" || Object.hasOwn(formats, extension) ? (extension as Format) : "csv")
 }
 
+const realOf = (path: string): string => {
+  const whole = Path.resolve(path)
+  const { base, dir, root } = Path.parse(whole)
+  return Either.getOrElse(
+    Either.try(() => Fs.realpathSync(whole)),
+    () => (whole === root ? root : Path.join(realOf(dir), base)),
+  )
+}
+
 const refusalOf = (flags: Flags, format: Format): InputError | undefined => {
   const { bom, out, to } = flags
   if (bom && format !== "csv" && format !== "tsv")
@@ -28,7 +38,7 @@ const refusalOf = (flags: Flags, format: Format): InputError | undefined => {
     return new InputError({ problem: "a workbook cannot be shown here", advice: "Name a file: --to results.xlsx" })
   if (out !== undefined && /\.(xlsx|[ct]sv|jsonl?)$/i.test(out) && !Fs.existsSync(ledgerOf(flags)))
     return new InputError({ problem: "--out is the batch's folder", advice: `To write a file, pass --to ${out}.` })
-  if (to !== undefined && Path.resolve(to).startsWith(Path.resolve(ledgerOf(flags))))
+  if (to !== undefined && realOf(to).startsWith(realOf(ledgerOf(flags))))
     return new InputError({ problem: `${to} is the batch's ledger`, advice: "Give --to another name." })
   return undefined
 }
