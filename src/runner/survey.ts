@@ -4,7 +4,7 @@ import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
 import { costOf as checked } from "../engine/cost/costOf.js"
 import type { StepFailed } from "../engine/Operation.js"
-import { type Bin, Bins, type Measure } from "../engine/packs/Bins.js"
+import { affordable, type Bin, Bins, type Candidate, type Measure } from "../engine/packs/Bins.js"
 import { boundsOf, measurer } from "../engine/packs/measure.js"
 import * as Settings from "../engine/Settings.js"
 import type { Job } from "../job/Job.js"
@@ -30,19 +30,19 @@ export const survey = <E>(job: Job, items: Stream.Stream<Item, E>): Effect.Effec
     const measure: (item: Item) => Effect.Effect<Measure, StepFailed> = job.pack
       ? measurer(packingOf(job), limits)
       : (item) => Effect.map(costing(item), (cost) => ({ cost, bytes: 0, group: "null" }))
-    const bins = new Bins<number>(yield* Effect.orDie(boundsOf(job.pack ?? { rows: 1 }, limits)))
+    const bins = new Bins<Candidate<number>>(yield* Effect.orDie(boundsOf(job.pack ?? { rows: 1 }, limits)))
 
     let [jobs, cost, index] = [0, 0, -1]
     let first: Survey["first"]
     let refused: Survey["refused"]
-    const close = (bin: Bin<number>): void => {
-      first ??= bin
+    const close = (bin: Bin<Candidate<number>>): void => {
+      first ??= { group: bin.group, members: affordable(bin.members, limits.total).map(([place]) => place) }
       jobs++
       cost += bin.cost
     }
     const sort = (measured: Either.Either<Measure, StepFailed>): void => {
       index++
-      if (Either.isRight(measured)) bins.put(index, measured.right).forEach(close)
+      if (Either.isRight(measured)) bins.put([index, measured.right.cost], measured.right).forEach(close)
       else refused = { index, message: measured.left.message, ...refused, count: (refused?.count ?? 0) + 1 }
     }
     yield* Stream.runForEachChunk(items, (chunk) =>

@@ -24,6 +24,14 @@ export class Bin<A> {
   constructor(readonly group: string) {}
 }
 
+export type Candidate<A> = readonly [member: A, cost: number]
+
+/** The first rows, as far as `left` allows. The total is enforced where every submit is, so the very first is always taken. */
+export const affordable = <A>(rows: ReadonlyArray<Candidate<A>>, left: number): ReadonlyArray<Candidate<A>> => {
+  let running = 0
+  return rows.filter(([, cost], index) => fits((running += cost), left) || index === 0)
+}
+
 /** So many packs of one group are filled side by side, for rows that share an id. */
 const mostAbreast = 64
 

@@ -12,7 +12,7 @@ import { removal } from "../intake/intake.js"
 import { after, Event } from "../Lifecycle.js"
 import type { Packing } from "../Pack.js"
 import { maySubmit, type Run } from "../run/Run.js"
-import { type Bin, Bins, type Bounds } from "./Bins.js"
+import { affordable, type Bin, Bins, type Bounds, type Candidate } from "./Bins.js"
 import { boundsOf, measurer } from "./measure.js"
 import type { Packs } from "./Packs.js"
 import { labelOf, type Member, memberOf } from "./Roster.js"
@@ -34,8 +34,6 @@ export const planOf = (
   limits: Limits,
 ): Effect.Effect<Pick<Plan, "bounds" | "linger">, IllegalArgumentException> =>
   Effect.all({ bounds: boundsOf(packing, limits), linger: Check.millis("pack.linger", packing.linger ?? "5 seconds") })
-
-type Candidate = readonly [Member, cost: number]
 
 export class Packer<Item, Result, E, R> {
   /** Open it whenever the counts may have changed. */
@@ -115,7 +113,7 @@ export class Packer<Item, Result, E, R> {
       yield* this.catchUp(this.number)
       const { number } = this
       const { queued } = tally.counts
-      const bins = new Bins<Candidate>(this.plan.bounds)
+      const bins = new Bins<Candidate<Member>>(this.plan.bounds)
       const sort = yield* this.sorter(bins)
       let isEmpty = true
       const rest = Stream.suspend(() => Stream.fromIterable(mayFill && this.number > number ? [] : bins.rest))
@@ -138,8 +136,11 @@ export class Packer<Item, Result, E, R> {
 
   /** Puts rows in bins, and gives those that are full. A row that fits no pack fails, and one that left the input goes. */
   private sorter(
-    bins: Bins<Candidate>,
-  ): Effect.Effect<(rows: Iterable<Entry>) => Effect.Effect<ReadonlyArray<Bin<Candidate>>, StoreError>, StoreError> {
+    bins: Bins<Candidate<Member>>,
+  ): Effect.Effect<
+    (rows: Iterable<Entry>) => Effect.Effect<ReadonlyArray<Bin<Candidate<Member>>>, StoreError>,
+    StoreError
+  > {
     const { clock, codecs, items, settings } = this.run
     const measure = measurer(this.packs.packing, settings.cost)
     const change = (entry: Entry, event: Event) => ({
@@ -150,7 +151,7 @@ export class Packer<Item, Result, E, R> {
       removal(items.book),
       (isRemoved) => (rows) =>
         Effect.gen(this, function* () {
-          const full: Array<Bin<Candidate>> = []
+          const full: Array<Bin<Candidate<Member>>> = []
           const refused = []
           const removed = []
           for (const row of rows) {
@@ -181,23 +182,21 @@ export class Packer<Item, Result, E, R> {
   }
 
   /** Tells whether the bin became a pack, whole. */
-  private form({ group, members: all }: Bin<Candidate>): Effect.Effect<boolean, StoreError> {
+  private form({ group, members: all }: Bin<Candidate<Member>>): Effect.Effect<boolean, StoreError> {
     return Effect.gen(this, function* () {
       const { settings, tally } = this.run
       yield* this.until(() => this.hasRoom)
       if (yield* this.catchUp(this.number)) return false
 
-      // What the total does not allow is refused where every submit is, so a pack has its first row in any case.
       const left = yield* this.budget
-      let running = 0
-      const taken = all.filter(([, cost], index) => fits((running += cost), left) || index === 0)
+      const taken = affordable(all, left)
       const cost = taken.reduce((sum, [, cost]) => sum + cost, 0)
       const members = taken.map(([member]) => member)
       const { number } = this
       const { added, isOurs } = yield* this.packs.roster.form(number, { count: taken.length, cost, group }, members)
       this.number = Math.max(this.number, number + 1)
       if (isOurs) this.allowance -= taken.length
-      const isLast = !fits(running, left)
+      const isLast = taken.length < all.length || !fits(cost, left)
       this.mostQueued = isLast ? 1 : Math.min(settings.limits.requests, Math.ceil(rowsAhead / taken.length))
       tally.added(added)
       return isOurs && taken.length === all.length
