@@ -16,7 +16,9 @@ export const command: Command = (invocation) =>
     if (port > 65_535) return yield* new InputError({ problem: `--port must be at most 65535, but it is ${port}` })
     const site = yield* Site.serve(port)
     if (flags.serve) {
-      yield* Effect.logInfo(`The demo site is at ${site}. The job file from bide init runs against it. Ctrl-C stops.`)
+      yield* Effect.logInfo(
+        `The demo site is at ${site}. The job file from bide init runs against it.\nSo does the recipe openai-prompts, with the baseUrl ${site}/v1 and any key. Ctrl-C stops.`,
+      )
       return yield* Effect.never
     }
 

@@ -12,6 +12,7 @@ import { createServer } from "node:http"
 import * as UrlParams from "@effect/platform/UrlParams"
 import * as Schema from "effect/Schema"
 import { InputError } from "../../text/InputError.js"
+import * as Batches from "./batches.js"
 
 const requestsPerSecond = 120
 const overloaded = 0.02
@@ -107,8 +108,10 @@ const routes = (searches: Array<Search>) => {
 export const serve = (port: number): Effect.Effect<string, InputError, Scope.Scope> =>
   Effect.gen(function* () {
     const router = routes([])
+    const batches = Batches.routes()
     let arrivals: ReadonlyArray<number> = []
     const app = Effect.gen(function* () {
+      if ((yield* HttpServerRequest).url.startsWith("/v1/")) return yield* batches
       const now = yield* Clock.currentTimeMillis
       arrivals = arrivals.filter((at) => at > now - 1000)
       if (arrivals.length >= requestsPerSecond)
