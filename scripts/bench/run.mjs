@@ -13,6 +13,7 @@ const all = [
   "throughput.mjs",
   "download.mjs",
   "scale.mjs",
+  "packs.mjs",
   "export.mjs",
   "scaling.mjs",
 ]
