@@ -10,6 +10,7 @@ export interface Pages {
   readonly page: string
   /** Whether that has been unpacked into a folder. */
   readonly isFolder: Effect.Effect<boolean, StoreError>
+  readonly isGzip: Effect.Effect<boolean, StoreError>
   /** The page that was downloaded last, or nothing if it is larger than `most` bytes. */
   readonly read: (most: number) => Effect.Effect<string | undefined, StoreError>
   /** Adds that page. With `lines`, it starts on a line of its own. */

@@ -5,10 +5,11 @@ import { randomUUID } from "node:crypto"
 import { createReadStream } from "node:fs"
 import * as Fs from "node:fs/promises"
 import * as Path from "node:path"
+import { buffer } from "node:stream/consumers"
 import type { StoreError } from "../../services/Database.js"
 import type { Pages } from "../../services/Folder.js"
 import { onDisk, publish, sync } from "./disk.js"
-import { peek } from "./packed.js"
+import { isGzip, peek } from "./packed.js"
 
 const [lineFeed, quote, comma] = Buffer.from('\n",')
 
@@ -46,6 +47,7 @@ export const pages = (path: string, scratch: string): Effect.Effect<Pages, Store
     return {
       page,
       isFolder: attempt(async () => (await Fs.stat(page)).isDirectory()),
+      isGzip: attempt(async () => isGzip(await buffer(createReadStream(page, { end: 2 })))),
       read: (most) =>
         attempt(async () => ((await Fs.stat(page)).size > most ? undefined : peek(await Fs.readFile(page), most))),
       append: ({ dropHeader, lines }) =>

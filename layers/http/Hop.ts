@@ -48,8 +48,8 @@ const hasMoved = (from: URL, to: URL, status: number): boolean => {
   const [old, fresh] = [trimmed(from), trimmed(to)]
   if (status === 302) return old === fresh && from.search === to.search && from.href !== to.href.split("#")[0]
   const last = fresh.slice(fresh.lastIndexOf("/"))
-  const namesAJob =
-    (old !== "" && fresh.startsWith(`${old}/`)) || (/^\/(\d+|[\da-f-]{16,})$/i.test(last) && !old.endsWith(last))
+  const isId = /\d|^\/[a-f-]{16,}$/i.test(last) && !/\bv[\d.]+$/i.test(last) && !old.endsWith(last)
+  const namesAJob = isId || (old !== "" && fresh.startsWith(`${old}/`))
   return !namesAJob && (to.search === "" || to.search === from.search)
 }
 

@@ -49,7 +49,9 @@ const listen = (
       for (const [index, [event, text]] of arrived.entries())
         if (yield* enough(event, { ...head, text }, index < arrived.length - 1)) return text
     }
-    return transcript.all
+    // Where only the closing of the connection ends a reply, a line without an end may have been cut short.
+    const isFramed = (head.headers["content-length"] ?? head.headers["transfer-encoding"]) !== undefined
+    return isFramed || transcript.all.endsWith("\n") ? transcript.all : transcript.whole
   })
 
 /** A stream that breaks, falls silent or reaches the deadline is a reply of the events that came whole. */

@@ -42,6 +42,9 @@ export const isCarried = (name: string): boolean => !/^(content-|if-|prefer$)|id
 /** Whether a redirect says that its request has been carried out. */
 export const isSeeOther = ({ status }: Reply): boolean => status === 303
 
+/** A result that is answered with 202 is still being prepared, and is asked for again. */
+export const whilePrepared = ({ status }: Reply): "busy" | undefined => (status === 202 ? "busy" : undefined)
+
 /** `redirected` says whether the reply came from another URL than the submit's. */
 export const afterSubmit = (method: string, view: View, redirected: boolean): Reading => {
   const own = redirected ? view.reply.url : undefined
@@ -49,6 +52,9 @@ export const afterSubmit = (method: string, view: View, redirected: boolean): Re
     (redirected ? signIn(view) : undefined) ?? byStandard(method, view, own) ?? Operations.recognise(method, view, own)
   )
 }
+
+/** Where the result is after a submit whose job is finished by the job file's own rule. No standard has a say in that. */
+export const finished = (method: string, view: View): Reading => Operations.recognise(method, view, undefined)
 
 /** Where to poll after a submit whose job is known to be unfinished. */
 export const unfinished = (method: string, view: View, redirected: boolean): Reading =>

@@ -189,7 +189,12 @@ export const operation = <
         const fetch = Effect.gen(function* () {
           if (!("url" in found)) return found.flaw ? yield* rejected(`the result ${found.flaw}`) : found.value
           const { send, submit } = yield* connect(context, cookies)
-          return yield* fetched(yield* send(get(found.url), undefined, found.accept), found.url ?? urlOf(submit))
+          const view = yield* send(
+            get(found.url),
+            (reply) => Effect.succeed(Conventions.whilePrepared(reply)),
+            found.accept,
+          )
+          return yield* fetched(view, found.url ?? urlOf(submit))
         })
         return options.result ? yield* decode(options.result, yield* fetch) : ((yield* fetch) as Result)
       }),

@@ -227,3 +227,50 @@ it("parses JSON, JSON Lines, CSV and events", () => {
     { result },
   )
 })
+
+it("follows a cursor that is a list", () => {
+  const page = ({ text }, reply) => reply(200, { rows: [text], sort: text === "{}" ? [7, "a"] : [] })
+  return runCases(
+    { a: { routes: { submit: [[200, {}]], file: [page] }, gives: done(["{}", '{"after":[7,"a"]}']) } },
+    { download: { url: "/a/file", json: { after: "{{ cursor }}" }, cursor: "body.sort" }, result: "body.rows" },
+  )
+})
+
+it.each([undefined, "{{ key }}.txt"])("does not take a page of broken JSON for the last, with to: %s", (to) => {
+  const ending = (text, gives) => ({ routes: { ...serving({ next: "last" }), last: [[200, text]] }, gives })
+  return runCases(
+    { cut: ending('{"rows": [1', failed("may not be the last", "download")), blank: ending("", done()) },
+    { download: { url: "/{{ key }}/file", next: "body.next", to } },
+  )
+})
+
+it("joins pages of gzip byte for byte, and drops no header from them", async () => {
+  const page = (text, headers) => [[200, zlib.gzipSync(text), { "content-type": "text/csv", ...headers }]]
+  const routes = { submit: [[200, {}]], file: page("a\n", { "x-next": "last" }), last: page("b\n") }
+  const download = { url: "/a/file", next: '$header("x-next")', to: "a.csv.gz" }
+  const { at } = await runCases({ a: { routes, gives: done() } }, { download })
+  expect(String(zlib.gunzipSync(fs.readFileSync(at("out/files/a.csv.gz"))))).toBe("a\nb\n")
+  await runCases({ a: { routes, gives: failed("Add unpack: true") } }, { download: { ...download, dropHeader: true } })
+})
+
+it("waits out a 202 where a result is read, and not where an order is given", () => {
+  const soon = [202, { rows: ["soon"] }]
+  const routes = {
+    submit: [[200, {}]],
+    export: [[202]],
+    file: [soon, [200, { rows: [1], next: "last" }]],
+    last: [soon, [200, { rows: [2] }]],
+  }
+  const run = (more, rows) =>
+    runCases(
+      { a: { routes, gives: done(rows) } },
+      {
+        download: [
+          { method: "POST", url: "/a/export" },
+          { url: "/a/file", ...more },
+        ],
+        result: "body.rows",
+      },
+    )
+  return run({}, [1]).then(() => run({ next: "body.next" }, [1, 2]))
+})

@@ -123,3 +123,29 @@ it("saves no page as a table, and warns where the name leaves it open", async ()
     expect.stringMatching(/\.txt is a web page.*download\.failed/),
   ])
 })
+
+it.each([
+  [203, "<html><body>Sign in"],
+  [200, "<!--[if IE]><p>Old</p><![endif]--><html>"],
+  [200, '<script>location = "/login"</script>'],
+  [200, '<meta http-equiv="refresh" content="0; url=/login">'],
+])("knows %d %s for a web page, as a file and as a poll", (...answer) =>
+  runCases(
+    {
+      file: {
+        routes: { submit: [[202]], poll: [[200, { done: true }]], file: [answer] },
+        gives: failed("a web page", "download"),
+      },
+      poll: { routes: { submit: [[202]], poll: [answer] }, gives: failed("made no sense", "poll") },
+    },
+    {
+      poll: { url: "/{{ key }}/poll", done: "body.done", every: "10ms", deadline: "1h" },
+      download: { url: "/{{ key }}/file", to: "a.csv" },
+    },
+  ),
+)
+
+it("warns once of a result that is a sign-in page", async () => {
+  expect(warnings(await runCases(twice(...page(form)), {}))).toEqual([expect.stringContaining("a sign-in page")])
+  expect(warnings(await runCases(twice(...page("A report")), {}))).toEqual([])
+})

@@ -12,7 +12,7 @@ const event = (name, data = null) => `event: ${name}\ndata: ${JSON.stringify(dat
 
 /** Sends the pieces a second apart, and then stays open unless told otherwise. */
 const stream = (pieces, then) => async (_, __, response) => {
-  response.writeHead(200, type)
+  response.writeHead(200, { ...type, "transfer-encoding": "chunked" })
   for (const piece of pieces) {
     response.write(piece)
     await sleep(1000)
@@ -63,6 +63,24 @@ it("reads the latest event as body, and keeps what earlier ones gave", () =>
     },
     { poll: { url: "/a/poll", done: 'body.status = "done"', capture: { id: "body.id" } }, result: "[id, body.status]" },
   ))
+
+it("reads the whole stream where done looks only at the status", () =>
+  runCases(
+    { a: polled(done(["a", "b"]), stream([event("a"), event("b")], "end")) },
+    { poll: { url: "/a/poll", done: "status = 200" }, result: "$events(text).event" },
+  ))
+
+it("takes no event that the closing of the connection has cut short", () => {
+  const closing =
+    (text) =>
+    (_, __, { socket }) =>
+      void socket.end(`HTTP/1.1 200 OK\r\ncontent-type: text/event-stream\r\nconnection: close\r\n\r\n${text}`)
+  return runCases(
+    { a: polled(done(12345), closing("event: complete\ndata: 12"), closing("event: complete\ndata: 12345\n")) },
+    { poll: { url: "/a/poll", done: '$events(text)[-1].event = "complete"', every: "10ms" } },
+    { real: true },
+  )
+})
 
 const beating = (changes) =>
   vendor({

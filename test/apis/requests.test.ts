@@ -164,6 +164,8 @@ it("does not turn a POST whose endpoint has moved into a GET of a list", () => {
       renamed: moved(301, "tasks", failed("/renamed/tasks")),
       found: moved(302, "submit/", unsure("/found/submit/")),
       job: moved(301, "submit/a", done(1)),
+      version: moved(301, "v2.1", failed("/version/v2.1")),
+      elsewhere: { routes: { submit: [[301, "", { location: "jobs/x7k" }]], "jobs/x7k": [[200, 1]] }, gives: done(1) },
     },
     {},
   )

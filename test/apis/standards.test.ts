@@ -68,6 +68,37 @@ const cases = {
   anOrder: { routes: { submit: created({ status: "accepted" }) }, gives: done(), takes: "submit" },
   ogcFails: { routes: ogc(info("failed", { message: "no name" })), gives: failed("the job failed: no name", "poll") },
   dismissed: { routes: ogc(info("dismissed")), gives: failed("was cancelled") },
+  prepared: {
+    routes: {
+      ...ogc(info("successful")),
+      "job/results": [
+        [202, "soon"],
+        [200, answer],
+      ],
+    },
+    gives: done(answer),
+  },
+
+  // These have a jobID, and do not follow the standard.
+  completes: { routes: ogc(info("running"), info("completed", answer)), gives: done(answer), takes: "submit job job" },
+  errs: { routes: ogc(info("error", { message: "no name" })), gives: failed("the job failed: no name", "poll") },
+  located: {
+    routes: {
+      submit: [[202, info("accepted")[1], { location: "job" }]],
+      job: [
+        [202, info("running")[1]],
+        [200, answer],
+      ],
+    },
+    gives: done(answer),
+  },
+  operation: {
+    routes: {
+      submit: created(info("running")[1], { "operation-location": "state" }),
+      state: [[200, { status: "Succeeded", result: answer }]],
+    },
+    gives: done(answer),
+  },
 
   pending: {
     routes: uws(phase("PENDING"), phase("PENDING"), phase("PENDING"), phase("EXECUTING"), completed("table")),
@@ -177,3 +208,12 @@ it("signs the orders and the final fetch as it does the polls", async () => {
   const { log } = await runCases({ ogc: cases.ogc, pending: cases.pending }, { aws }, { env })
   expect(log.filter(({ headers }) => !headers.authorization?.includes("Credential=AKIDEXAMPLE/"))).toEqual([])
 })
+
+it("takes the reply that poll.done holds for as the result, whether the submit's or a poll's", () =>
+  runCases(
+    {
+      quick: { routes: { submit: created(info("successful", answer)[1]) }, gives: done(answer), takes: "submit" },
+      slow: { routes: ogc(info("successful", answer)), gives: done(answer), takes: "submit job" },
+    },
+    { poll: { done: 'body.status = "successful"', every: "10ms" } },
+  ))

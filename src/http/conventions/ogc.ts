@@ -15,11 +15,14 @@ import {
   unreadable,
   word,
 } from "./Convention.js"
+import { badEnd, statusUrl } from "./operations.js"
 
 /** Asked for nothing in particular, a server may answer with a web page. */
 const accept = "application/json, */*;q=0.1"
 
 const states = ["accepted", "running", "successful", "failed", "dismissed"]
+/** A service that ends with such a word only looks like the standard, and has no results below its job. */
+const foreignEnd = /^(completed?|done|finished|success)$/
 
 /** The document's link of that relation, in JSON if there is a choice, and never the one for people. */
 const linked = (view: View, relation: RegExp): string | undefined => {
@@ -34,8 +37,11 @@ const afterPoll = (trail: Trail, view: View): Reading => {
   const { body } = view
   const status = word(field(body, "status"))
   if (status === undefined) return body === undefined && !view.isBlank ? notJson : unreadable("has no status")
-  if (status === "failed" || status === "dismissed")
-    return failed(view, status === "dismissed", field(body, "message"), field(field(body, "exception"), "detail"))
+  if (status === "dismissed" || badEnd.test(status)) {
+    const detail = field(field(body, "exception"), "detail")
+    return failed(view, /dismissed|cancel/.test(status), field(body, "message"), detail)
+  }
+  if (foreignEnd.test(status)) return done("reply")
   // Drafts of the standard said "succeeded".
   if (status !== "successful" && status !== "succeeded") return pending(trail)
   return done({ url: linked(view, /(^|[/:])results\]?$/) ?? below(trail.url!, "results"), accept })
@@ -46,7 +52,8 @@ const recognise: Convention["recognise"] = (method, view, own) => {
   const status = word(field(body, "status"))
   const isAsync = reply.status === 201 && /respond-async/i.test(reply.headers["preference-applied"] ?? "")
   const isJob = isAsync || Predicate.hasProperty(body, "jobID") || field(body, "type") === "process"
-  if (!isJob) return undefined
+  // Others have a `jobID` too. The standard has neither 202 nor these headers.
+  if (!isJob || reply.status === 202 || statusUrl(view) !== undefined) return undefined
   const url =
     link(view, "location") ?? own ?? (reply.status > 200 ? linked(view, /^(monitor|status|self)$/) : undefined)
   if (url === undefined) return undefined

@@ -14,7 +14,7 @@ import {
   word,
 } from "./Convention.js"
 
-const statusUrl = (view: View): string | undefined => link(view, "operation-location", "azure-asyncoperation")
+export const statusUrl = (view: View): string | undefined => link(view, "operation-location", "azure-asyncoperation")
 const locationOf = (view: View): string | undefined => link(view, "location", "content-location")
 
 const statusOf = ({ body }: View): string | undefined => word(field(body, "status"))
@@ -22,7 +22,7 @@ const provisioningOf = ({ body }: View): string | undefined =>
   word(field(field(body, "properties"), "provisioningState") ?? field(body, "provisioningState"))
 
 /** Services add states of their own, such as `ValidationFailed`. */
-const badEnd = /(failed|cancell?ed)$|^(failure|error|errored|faulted|aborted|timed[ _-]?out)$/
+export const badEnd = /(failed|cancell?ed)$|^(failure|error|errored|faulted|aborted|timed[ _-]?out)$/
 /** Where nothing shows that there is a job, a `status` may well be data. */
 const plainBadEnd = /^(failed|cancell?ed)$/
 

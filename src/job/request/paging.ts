@@ -7,6 +7,7 @@ import * as Template from "../language/Template.js"
 import { attempt } from "../language/Unworkable.js"
 import type { Client, Failure, Sending } from "./Client.js"
 import { holesOf, type Request } from "./Request.js"
+import { pageFor } from "./rules.js"
 import * as Url from "./url.js"
 import type { Visit } from "./Visit.js"
 
@@ -29,14 +30,22 @@ export const eachPage = (
   Effect.gen(function* () {
     const { step } = request
     const rule = next ?? cursor
+    const readsJson = pageFor([rule]) !== undefined
     const seen = new Set<string>()
     let sending = cursor ? { ...first, local: { ...first.local, cursor: undefined } } : first
     while (true) {
       const page = yield* Effect.flatMap(client.send(sending.link ? linked(request) : request, visit, sending), take)
       const found =
         rule && (yield* client.reading(step, page, Expression.evaluate(rule, visit.scope(page, sending.local))))
-      const [value = ""] = Expression.toList(found === false ? undefined : found)
-      if (value === "") return page
+      const values = Expression.toList(found === false ? undefined : found)
+      // A cursor may be a list, such as the last row's sort keys.
+      const value = cursor && values.length > 0 ? found : (values[0] ?? "")
+      if (value === "") {
+        const isBroken = attempt(() => readsJson && !page.isBlank && page.body === undefined)
+        return (yield* client.reading(step, page, isBroken))
+          ? yield* client.puzzled(step, page, "a page should be JSON and is not, so it may not be the last")
+          : page
+      }
 
       let target = Template.toText(value)
       if (next) {

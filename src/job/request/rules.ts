@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { parseDuration } from "../../../base/spelling.js"
 import type { Ruling } from "../../../services/Poller.js"
+import { isOk } from "../../http/signIn.js"
 import type { View } from "../../http/View.js"
 import { isAboutTheRequest } from "../../request/Verdict.js"
 import type { Rejection, Replies } from "../file/steps.js"
@@ -67,8 +68,8 @@ export const ruling = (replies: Replies | undefined, own: Rejection | undefined,
   })
 
 export const isNotJson = (view: View): boolean => {
-  const { status, text } = view.reply
-  return status === 200 && !view.isBlank && !/^\s*[[{]/.test(text) && view.body === undefined
+  const { reply } = view
+  return isOk(reply) && !view.isBlank && !/^\s*[[{]/.test(reply.text) && view.body === undefined
 }
 
 const readsOnlyBody = ({ names, variables }: Expression.Expression): boolean =>

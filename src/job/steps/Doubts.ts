@@ -1,7 +1,7 @@
 /** Where Bide cannot tell whether a result is right, it says so once, with an example and the rule that would settle it. */
 import * as Effect from "effect/Effect"
 import { looksFailed, looksUnfinished } from "../../http/flaws.js"
-import { isWebPage } from "../../http/signIn.js"
+import { isSignIn, isWebPage } from "../../http/signIn.js"
 import type { View } from "../../http/View.js"
 import * as Words from "../../text/Words.js"
 import type { Client } from "../request/Client.js"
@@ -45,6 +45,17 @@ export class Doubts {
     if (mayBePage(name) || !isWebPage(view.reply)) return Effect.void
     const remedy = 'If that is wrong, add download.failed: $contains(text, "<html")'
     return this.raise("page", `files/${name} is a web page. ${remedy}. The reply was ${this.client.quote(view)}`)
+  }
+
+  /** Looks at a reply that is itself the result. */
+  ofContent(view: View): Effect.Effect<void> {
+    if (!isSignIn(view.reply)) return Effect.void
+    const remedy = 'Check the credentials. To stop at such a page, add replies.halt: $contains(text, "<html")'
+    const example = `The reply was ${this.client.quote(view)}`
+    return this.raise(
+      "signIn",
+      `this item is called done, but its result looks like a sign-in page. ${remedy}. ${example}`,
+    )
   }
 
   /** Takes each value of the `result` expression. */

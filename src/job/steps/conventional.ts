@@ -1,6 +1,6 @@
 /** The requests that a convention asks for. They carry the poll's headers. */
 import * as Effect from "effect/Effect"
-import { isSeeOther, type Order } from "../../http/Conventions.js"
+import { isSeeOther, type Order, whilePrepared } from "../../http/Conventions.js"
 import type { Job } from "../Job.js"
 import type { Client, Failure, Sending } from "../request/Client.js"
 import { type Headers, holesOf, type Request } from "../request/Request.js"
@@ -15,6 +15,8 @@ export const plainRequest = ({ poll, submit }: Job, step: string): Request => {
 
 /** The page that an order leads to is not needed, and may be slow or gone. */
 export const ordering: Sending = { inspect: ({ reply }) => Effect.succeed(isSeeOther(reply) ? "accept" : undefined) }
+
+export const awaitingResult: Sending = { inspect: ({ reply }) => Effect.succeed(whilePrepared(reply)) }
 
 const untyped = (headers: Headers): Headers => headers.filter(([name]) => name !== "content-type")
 

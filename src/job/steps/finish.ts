@@ -13,7 +13,7 @@ import { attempt, unworkable } from "../language/Unworkable.js"
 import type { Failure } from "../request/Client.js"
 import { pageFor } from "../request/rules.js"
 import type { Item, Visit } from "../request/Visit.js"
-import { plainRequest } from "./conventional.js"
+import { awaitingResult, plainRequest } from "./conventional.js"
 import { downloadAll, type Downloader, Progress } from "./download.js"
 import { signInFor } from "./impostors.js"
 import { atSubmitted, type Finished, type Status } from "./poll.js"
@@ -58,7 +58,7 @@ export const filesOf = (finisher: Finisher): ((finished: Finished) => Effect.Eff
       const address = Conventions.addressOf(at)
       const isLeft = savesResult || (address?.isData && job.downloads.length > 0)
       if (at !== "submitted" && (address === undefined || isLeft)) return
-      const sending = { link: address?.url, accept: address?.accept, objection: signInFor(visit) }
+      const sending = { ...awaitingResult, link: address?.url, accept: address?.accept, objection: signInFor(visit) }
       const view = yield* client.send(address ? get : atSubmitted(job, get), visit, sending)
       visit.view = view
       const reason = yield* client.reading(
@@ -142,6 +142,7 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
     return Effect.gen(function* () {
       const flaw = result === undefined || readsJson ? yield* attempt(() => flawOf(view)) : undefined
       if (flaw) return yield* unworkable(`the result ${flaw}${view.isBrokenJson ? "" : " with download.to"}`)
+      if (result === undefined) yield* doubts.ofContent(view)
       // A script computes with plain numbers.
       const isKept = transform === undefined && (result?.names.includes("body") ?? true)
       const read = isKept ? yield* attempt(() => view.exact) : view

@@ -9,6 +9,7 @@ import { attempt } from "../language/Unworkable.js"
 import type { Client, Failure, Sending } from "../request/Client.js"
 import { eachPage } from "../request/paging.js"
 import type { Visit } from "../request/Visit.js"
+import { awaitingResult } from "./conventional.js"
 
 export const largestRead = 32 * 1024 * 1024
 
@@ -45,9 +46,14 @@ export const allowance = (client: Client): ((page: View) => Effect.Effect<View, 
 }
 
 export const read = (fetch: Fetch, count: ReturnType<typeof allowance>): Effect.Effect<View, Failure> => {
-  const { client, download, sending, visit } = fetch
-  if ((download.next ?? download.cursor) === undefined)
-    return Effect.flatMap(client.send(download.request, visit, sending), count)
+  const { client, download, visit } = fetch
+  const { request } = download
+  const sending = { ...fetch.sending, ...awaitingResult }
+  if ((download.next ?? download.cursor) === undefined) {
+    // Any other may be an order, such as to export or to clean up, whose whole answer is a 202.
+    const isResult = request.method === "GET" && request.capture.length === 0
+    return Effect.flatMap(client.send(request, visit, isResult ? sending : fetch.sending), count)
+  }
   const pages: Array<View> = []
   return Effect.flatMap(
     eachPage(client, download, visit, sending, (page) => Effect.tap(count(page), () => pages.push(page))),
@@ -90,12 +96,15 @@ export const save = (fetch: Fetch, folder: Context.Tag.Service<Folder>, name: st
               "download",
               "a zip archive cannot be joined with pages or read. Remove unpack, or else next, cursor and captures of its text",
             )
+          const isGzip = yield* pages.isGzip
+          if (isGzip && dropHeader)
+            return yield* client.refuse("download", "dropHeader cannot read a page that is gzip. Add unpack: true")
           // Bytes are joined exactly, unless that would run two records together.
           const lines =
             dropHeader ||
             /csv|tab-separated|json/.test(page.reply.headers["content-type"] ?? "") ||
             /\.([ct]sv|jsonl|ndjson)$/i.test(name)
-          yield* pages.append({ lines, dropHeader })
+          yield* pages.append({ lines: lines && !isGzip, dropHeader })
           const text = isRead ? yield* pages.read(largestRead) : ""
           return text === undefined
             ? yield* client.refuse("download", "a page that is read is larger than the limit of 32 MB")

@@ -55,6 +55,9 @@ export const poll = (
   const sources = rules.flatMap(([, rule]) => (rule ? `\`${rule.source}\`` : [])).join(", ")
 
   const readsText = [...rules, ...request.capture].some(([, one]) => one?.names.includes("text"))
+  // A rule such as `status = 200` would hold at a stream's first event, and cut off the rest.
+  const heard = ["body", "text", ...request.capture.map(([name]) => name)]
+  const listens = section.done?.names.some((name) => heard.includes(name))
   const oddity = (view: View): string => (view.isBrokenJson ? "is not valid JSON" : `matches no rule (${sources})`)
 
   // A page in the place of JSON, as from a proxy's login, would otherwise be pending until the deadline.
@@ -159,7 +162,7 @@ export const poll = (
       const conventional = request.url.length === 0
       const view = yield* client.send(conventional && trail?.url === undefined ? resource : request, visit, {
         inspect,
-        enough: section.done && enough,
+        enough: listens ? enough : undefined,
         isPage: (view) => isPage(visit, view),
         link: conventional ? trail?.url : undefined,
         accept: Conventions.acceptOf(trail),

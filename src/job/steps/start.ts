@@ -43,8 +43,10 @@ export const starter = (client: Client, memory: Memory): Start => {
   const byConvention: Start["read"] = (visit, view, redirected) =>
     Effect.gen(function* () {
       let reading = yield* attempt(() => Conventions.afterSubmit(request.method, view, redirected))
-      if (poll?.done && reading._tag === "Done" && !(yield* Expression.holds(poll.done, visit.scope())))
-        reading = Conventions.unfinished(request.method, view, redirected)
+      if (poll?.done && reading._tag === "Done")
+        reading = (yield* Expression.holds(poll.done, visit.scope()))
+          ? Conventions.finished(request.method, view)
+          : Conventions.unfinished(request.method, view, redirected)
       yield* client.note(() => `by convention: ${reading._tag.toLowerCase()}`)
       switch (reading._tag) {
         case "Pending":
