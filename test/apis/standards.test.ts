@@ -53,6 +53,7 @@ const cases = {
     gives: done(answer),
     takes: "submit job out",
   },
+  bare: { routes: ogc([200, { jobID: "j", status: "successful", progress: 100 }]), gives: done(answer) },
   noPreference: { routes: { ...ogc(info("successful")), submit: created(info("running")[1]) }, gives: done(answer) },
   noBody: { routes: { ...ogc(info("successful")), submit: created("null", applied) }, gives: done(answer) },
   quick: {
@@ -81,6 +82,11 @@ const cases = {
 
   // These have a jobID, and do not follow the standard.
   completes: { routes: ogc(info("running"), info("completed", answer)), gives: done(answer), takes: "submit job job" },
+  inline: {
+    routes: { submit: [[202, "", { location: "job" }]], job: [[200, { jobID: "j", status: "successful", ...answer }]] },
+    gives: done(answer),
+    takes: "submit job",
+  },
   errs: { routes: ogc(info("error", { message: "no name" })), gives: failed("the job failed: no name", "poll") },
   located: {
     routes: {

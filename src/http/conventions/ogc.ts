@@ -24,6 +24,14 @@ const states = ["accepted", "running", "successful", "failed", "dismissed"]
 /** A service that ends with such a word only looks like the standard, and has no results below its job. */
 const foreignEnd = /^(completed?|done|finished|success)$/
 
+const ownField = /^(jobID|status|message|created|started|finished|updated|progress|links)$/
+
+/** Nor has one that names no process, and brings data of its own. */
+const holdsResult = (body: unknown): boolean =>
+  field(body, "type") !== "process" &&
+  field(body, "processID") === undefined &&
+  Object.keys(body ?? {}).some((name) => !ownField.test(name))
+
 /** The document's link of that relation, in JSON if there is a choice, and never the one for people. */
 const linked = (view: View, relation: RegExp): string | undefined => {
   const typeOf = (link: unknown): string => word(field(link, "type")) ?? ""
@@ -44,7 +52,8 @@ const afterPoll = (trail: Trail, view: View): Reading => {
   if (foreignEnd.test(status)) return done("reply")
   // Drafts of the standard said "succeeded".
   if (status !== "successful" && status !== "succeeded") return pending(trail)
-  return done({ url: linked(view, /(^|[/:])results\]?$/) ?? below(trail.url!, "results"), accept })
+  const url = linked(view, /(^|[/:])results\]?$/) ?? (holdsResult(body) ? undefined : below(trail.url!, "results"))
+  return done(url === undefined ? "reply" : { url, accept })
 }
 
 const recognise: Convention["recognise"] = (method, view, own) => {
