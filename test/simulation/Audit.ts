@@ -7,6 +7,8 @@ import { isDeepStrictEqual } from "node:util"
 import type { Entry } from "../../services/Ledger.js"
 import { phaseOf } from "../../src/engine/Lifecycle.js"
 import { savedError } from "../../src/engine/Outcome.js"
+import { dissolved } from "../../src/engine/packs/mirror.js"
+import { holds } from "../../src/engine/packs/Roster.js"
 import { Limits } from "./Limits.js"
 import type { Job } from "./service/Service.js"
 import type { Process } from "./world/Process.js"
@@ -36,6 +38,8 @@ const leastLife = 5000
 const hasEnded = (entry: Entry | undefined): boolean =>
   entry !== undefined && !["queued", "submitting", "waiting"].includes(entry.state)
 
+const hasFailed = ({ state }: Entry): boolean => state === "failed" || state === "cancelled"
+
 const describe = (entry: Entry): string => {
   const phase = phaseOf(entry)
   const message = savedError(entry)?.message
@@ -46,8 +50,6 @@ export class Audit {
   violation: Violation | undefined
   readonly limits: Limits
   private readonly accounts = new Map<string, Account>()
-  /** Jobs that Bide has said it no longer watches, and from when each may go uncounted. */
-  private readonly abandoned = new Map<Job, number>()
 
   constructor(private readonly world: World) {
     this.limits = new Limits(world)
@@ -67,35 +69,30 @@ export class Audit {
     return this.accounts.get(name) ?? this.accounts.set(name, { states: new Set(), orderedBy: new Set() }).get(name)!
   }
 
-  /** Whether nothing can come of a job any more. */
-  isDead(job: Job): boolean {
-    return job.isForgotten || !["running", "succeeded"].includes(this.world.service.statusOf(job))
+  /** The entry that knows of an item's job: its pack, or itself. */
+  holderOf(entry: Entry | undefined): Entry | undefined {
+    const { file, store } = this.world
+    return file.pack ? store.packs.entries.get(entry?.submitId ?? "") : entry
   }
 
   charged(job: Job): void {
-    const { file, service, story, time } = this.world
+    const { story } = this.world
     const names = job.rows.map((row) => this.world.nameOf(row))
     story.count("jobs")
     story.tell(`the service starts ${job.id} for ${names.join(", ")} under ${job.ref}`, ...names)
     for (const name of names) {
       const account = this.accountOf(name)
       const { job: last, leave } = account
-      if (last && !this.mayReplace(last, leave))
+      if (last && !this.mayReplace(last, name, leave))
         this.violate("paid twice", `${name} got ${job.id}, and nobody asked to replace ${last.id}`, name)
-      if (last) story.count(`jobs replaced (${last.fate === "full" ? "turned away" : leave})`)
+      if (last) story.count(`items sent again (${leave ?? "turned away"})`)
       Object.assign(account, { job, leave: undefined })
     }
-
-    const running = service.jobs.filter(
-      (job) =>
-        service.statusOf(job) === "running" && !job.isForgotten && time.now < (this.abandoned.get(job) ?? Infinity),
-    )
-    if (running.length > (file.limits?.jobs ?? 100))
-      this.violate("limit", `${running.map(({ id }) => id).join(", ")} run at once`)
+    this.limits.started(job)
   }
 
   committed(process: Process, before: Entry | undefined, after: Entry | undefined): void {
-    const { service, story } = this.world
+    const { file, story } = this.world
     const name = this.nameOf((after ?? before)!)
     const account = this.accountOf(name)
     account.entry = after
@@ -103,27 +100,29 @@ export class Audit {
     if (before) story.tell(`${process.name}: ${name} is ${after ? describe(after) : "dropped"}`, name)
     if (after && after.state !== before?.state) story.count(`items ${after.state}`)
 
-    const held = service.jobIn(after?.handle ?? "")
-    if (held) held.isKnown = true
-    if (held && after!.handle !== before?.handle && held !== service.jobIn(before?.handle ?? "")) {
-      if (!held.rows.some((row) => this.world.nameOf(row) === name))
-        this.violate("wrong result", `${name} took ${held.id}, which is another's`, name)
-      // Where the user has ordered a second job under one id, either will do.
-      if (held.ref === account.job?.ref) Object.assign(account, { job: held, leave: undefined })
-    }
+    if (!file.pack) this.checkHandle(name, before, after)
     if (before) this.hearOrders(process, account, before, after)
     if (after?.state === "done") this.checkResult(name, account, after)
     else if (before?.state === "done" && account.leave !== "anyway")
       this.violate("misreported", `${name} was done, and is no longer`, name)
+    this.checkTrail(name)
+  }
 
-    const { job, leave } = account
-    if (job === undefined) return
-    if (after?.state === "cancelled" && held && !this.isDead(held))
-      this.violate("misreported", `${name} is shown as cancelled, and ${held.id} is not`, name)
-    if (held !== job && after?.submitId !== job.ref && leave !== "anyway" && !this.isDead(job))
-      this.violate("forgotten", `nothing in the ledger leads to ${job.id} of ${name}`, name)
-    if (leave === "anyway") this.abandoned.set(job, 0)
-    else if (hasEnded(after) && !this.abandoned.has(job)) this.abandoned.set(job, job.startedAt + leastLife)
+  /** What is done to a pack is done to its rows, before they show it. */
+  packCommitted(process: Process, before: Entry | undefined, after: Entry): void {
+    const { store, story } = this.world
+    const members = [...store.items.entries.values()].filter(({ submitId }) => submitId === after.key)
+    const names = members.filter((row) => holds(after.key, row)).map((row) => this.nameOf(row))
+    story.tell(`${process.name}: ${after.key} of ${names.join(" ")} is ${describe(after)}`, ...names)
+    if (after.state === "done" && names.length > 0)
+      this.violate("forgotten", `${after.key} is done, and ${names[0]} has no outcome`, names[0])
+    const isChosen = members.some(({ key }) => process.flags.only?.includes(key) ?? true)
+    const isTakenUp = hasEnded(before) && (!hasEnded(after) || savedError(after)?.step === dissolved)
+    for (const name of names) {
+      this.checkHandle(name, before, after)
+      if (isTakenUp && isChosen) this.hearRetry(process, this.accountOf(name), before!)
+      this.checkTrail(name)
+    }
   }
 
   /** A run has told the user how an item ended. */
@@ -137,7 +136,7 @@ export class Audit {
   summarised({ flags, name }: Process, { counts, halted }: Batch.Summary): void {
     const { store } = this.world
     if (store.shared) return
-    const entries = [...store.entries.values()]
+    const entries = [...store.items.entries.values()]
     for (const [state, count] of Object.entries(counts))
       if (count !== entries.filter((entry) => entry.state === state).length)
         this.violate("misreported", `${name} counts ${count} ${state}, and the ledger does not`)
@@ -146,30 +145,73 @@ export class Audit {
       this.violate("misreported", `${name} has ended with an item ${left.state}`, this.nameOf(left))
   }
 
-  private mayReplace(job: Job, leave: Account["leave"]): boolean {
-    return leave === "anyway" || (this.isDead(job) && (leave === "if dead" || job.fate === "full"))
+  private rowIn(job: Job, name: string): Row | undefined {
+    return job.rows.find((row) => this.world.nameOf(row) === name)
+  }
+
+  /** Whether nothing can come of a job for this item any more. */
+  private isDead(job: Job, name: string): boolean {
+    const { service } = this.world
+    return job.isForgotten || (service.statusOf(job) !== "running" && !service.resultOf(job, this.rowIn(job, name)!))
+  }
+
+  private mayReplace(job: Job, name: string, leave: Account["leave"]): boolean {
+    if (leave === "anyway") return true
+    return this.isDead(job, name) && (leave === "if dead" || this.world.service.turnsAway(job, this.rowIn(job, name)!))
+  }
+
+  private checkHandle(name: string, before: Entry | undefined, after: Entry | undefined): void {
+    const { service } = this.world
+    const account = this.accountOf(name)
+    const held = service.jobIn(after?.handle ?? "")
+    if (held) held.isKnown = true
+    if (held === undefined || held === service.jobIn(before?.handle ?? "")) return
+    if (!this.rowIn(held, name)) this.violate("wrong result", `${name} took ${held.id}, which is another's`, name)
+    // Where the user has ordered a second job under one id, either will do.
+    if (held.ref === account.job?.ref) Object.assign(account, { job: held, leave: undefined })
+  }
+
+  /** While something can come of an item's job, the ledger must lead to it. */
+  private checkTrail(name: string): void {
+    const { abandoned } = this.limits
+    const { entry, job, leave } = this.accountOf(name)
+    if (job === undefined) return
+    const holder = this.holderOf(entry)
+    const held = this.world.service.jobIn(holder?.handle ?? "")
+    if (leave === "anyway") return void abandoned.set(job, 0)
+    if (hasEnded(holder) && !abandoned.has(job)) abandoned.set(job, job.startedAt + leastLife)
+    if (this.isDead(job, name)) return
+    if (held !== job && holder?.submitId !== job.ref)
+      this.violate("forgotten", `nothing in the ledger leads to ${job.id} of ${name}`, name)
+    else if (held === job && phaseOf(entry!) === "dead")
+      this.violate("misreported", `${name} is shown as ${entry!.state} for good, and ${job.id} is not`, name)
   }
 
   /** A flag is one order for each item that it finds in the state that it names. */
   private hearOrders(process: Process, account: Account, before: Entry, after: Entry | undefined): void {
-    const { only, redoChanged, retryFailed, retryUnsure } = process.flags
-    const hasFailed = before.state === "failed" || before.state === "cancelled"
+    const { only, redoChanged } = process.flags
     if (after && after.digest !== before.digest) {
       if (redoChanged) account.leave = "anyway"
       // A row whose submit was turned down may be corrected without a flag.
-      else if (hasFailed && before.submittedAt === null) account.leave ??= "if dead"
+      else if (hasFailed(before) && before.submittedAt === null) account.leave ??= "if dead"
       return
     }
     // A row that is taken out of the input and put back is asked for anew.
-    if (hasFailed && after?.state === "queued" && after.submitId === null && this.isRemoved(before))
+    if (hasFailed(before) && after?.state === "queued" && after.submitId === null && this.isRemoved(before))
       account.leave ??= "if dead"
-    if (!hasEnded(before) || hasEnded(after) || account.orderedBy.has(process)) return
+    if (!hasEnded(before) || hasEnded(after)) return
     if (only && !only.includes(before.key)) return
     // In a folder, the flags are about the rows that the input has now.
     if (!this.world.store.shared && this.isRemoved(before)) return
+    this.hearRetry(process, account, before)
+  }
+
+  private hearRetry(process: Process, account: Account, before: Entry): void {
+    const { only, retryFailed, retryUnsure } = process.flags
+    if (account.orderedBy.has(process)) return
     account.orderedBy.add(process)
-    if (retryUnsure && (before.state === "unsure" || (hasFailed && only))) account.leave = "anyway"
-    else if (retryFailed && hasFailed) account.leave ??= "if dead"
+    if (retryUnsure && (before.state === "unsure" || (hasFailed(before) && only))) account.leave = "anyway"
+    else if (retryFailed && hasFailed(before)) account.leave ??= "if dead"
   }
 
   isRemoved(entry: Entry): boolean {
@@ -180,7 +222,7 @@ export class Audit {
     const { service } = this.world
     const { job } = account
     const row = job?.rows.find((row) => isDeepStrictEqual(row, JSON.parse(item)))
-    const due = job && row && service.statusOf(job) === "succeeded" ? service.resultOf(job, row) : undefined
+    const due = job && row && service.resultOf(job, row)
     if (due === undefined || !isDeepStrictEqual((JSON.parse(result!) as { result?: unknown }).result, due))
       this.violate("wrong result", `${name} is done with ${result}, and its job gave ${JSON.stringify(due)}`, name)
     account.leave = undefined

@@ -3,6 +3,7 @@ import { Job } from "../../src/runner/index.js"
 import * as Effect from "effect/Effect"
 import * as Commands from "./commands.js"
 import { flawInEnding } from "./ending.js"
+import { extend } from "./features/Feature.js"
 import { crash, mishandle } from "./mishandle.js"
 import type { Dice } from "./world/Dice.js"
 import type { Flags, Process } from "./world/Process.js"
@@ -17,6 +18,7 @@ export class User {
   private readonly dice: Dice
   private readonly removed: Array<Row> = []
   private made = 0
+  private job!: Job.Job
 
   constructor(private readonly world: World) {
     this.dice = world.dice.for("user")
@@ -25,13 +27,13 @@ export class User {
   async play(): Promise<void> {
     const { dice, world } = this
     const { audit, store, story, time, weather } = world
-    const job = await compile(world.file)
-    world.rows = Array.from({ length: dice.between(2, 8) }, () => this.newRow())
-    if (store.shared) for (let count = dice.between(1, 2); count > 0; count--) this.keepWorker(job)
+    this.job = await compile(world.file)
+    world.rows = Array.from({ length: dice.between(2, world.file.pack ? 12 : 8) }, () => this.newRow())
+    if (store.shared) for (let count = dice.between(1, 2); count > 0; count--) this.keepWorker()
 
     let process: Process
     for (let runs = dice.between(4, 12); ; runs--) {
-      process = await this.act(job)
+      process = await this.act()
       mishandle(world, process, dice.for(process.name))
       await this.wait(process, runs > 1 ? dice.pick(20_000, 70_000) : dice.between(0, 30_000))
       if (runs === 1 || audit.violation) break
@@ -42,9 +44,10 @@ export class User {
     weather.isCalm = true
     story.tell("nothing goes wrong from here on")
     await this.finish(process)
+    await this.raiseTotal(1_000_000)
     // A halt or a lost submit of the bad times may cost one more run, and a job that has failed meanwhile another.
     for (let retries = 0; !audit.violation; retries++) {
-      await this.finish(Commands.run(world, job, retries === 0 ? { redoChanged: true } : { retryFailed: true }))
+      await this.finish(Commands.run(world, this.job, retries === 0 ? { redoChanged: true } : { retryFailed: true }))
       const flaw = flawInEnding(world)
       if (flaw === undefined) return
       if (retries === 2) audit.violate(flaw.kind, flaw.what, flaw.row)
@@ -61,24 +64,35 @@ export class User {
   }
 
   /** As a supervisor would. */
-  private keepWorker(job: Job.Job): void {
+  private keepWorker(): void {
     const { dice, world } = this
-    const process = Commands.worker(world, job)
+    const process = Commands.worker(world, this.job)
     mishandle(world, process, dice.for(process.name))
     process.watchers.push(() => {
-      if (process.state === "ended") world.time.after(dice.between(500, 20_000), () => this.keepWorker(job))
+      if (process.state === "ended") world.time.after(dice.between(500, 20_000), () => this.keepWorker())
     })
   }
 
-  private async act(job: Job.Job): Promise<Process> {
-    const { dice, world } = this
+  /** Workers are started anew, since they know the old limit. */
+  private async raiseTotal(by: number): Promise<void> {
+    const { file, processes, story } = this.world
+    if (file.limits?.costTotal === undefined) return
+    extend(file, "limits", { costTotal: file.limits.costTotal + by })
+    story.tell(`costTotal is raised to ${file.limits.costTotal}`)
+    this.job = await compile(file)
+    for (const process of processes) process.interrupt()
+  }
+
+  private async act(): Promise<Process> {
+    if (this.dice.chance(0.2)) await this.raiseTotal(this.dice.between(1, 20))
+    const { dice, job, world } = this
     const { file, slips, store, story } = world
-    const keys = [...store.entries.values()].filter((entry) => !world.audit.isRemoved(entry)).map(({ key }) => key)
+    const keys = [...store.items.entries.values()].filter((entry) => !world.audit.isRemoved(entry)).map(({ key }) => key)
     if (keys.length === 0) return Commands.run(world, job, {})
     if (file.cancel && dice.chance(0.12)) return Commands.cancel(world, job)
 
     const isEdited = this.edit()
-    const stays = (key: string): boolean => !world.audit.isRemoved(store.entries.get(key)!)
+    const stays = (key: string): boolean => !world.audit.isRemoved(store.items.entries.get(key)!)
     const chosen = keys.filter((key) => stays(key) && dice.chance(0.4))
     const flags: Flags = {
       ...(dice.chance(0.4) && { retryFailed: true }),
@@ -123,6 +137,7 @@ export class User {
 
   private newRow(): Row {
     const { dice } = this
-    return { id: `r${++this.made}`, q: dice.chance(0.1) ? dice.pick("invalid", "doomed") : `q${this.made}` }
+    const sound = `q${++this.made}`.padEnd(dice.between(2, 6), "?")
+    return { id: `r${this.made}`, q: dice.chance(0.1) ? dice.pick("invalid", "doomed") : sound }
   }
 }

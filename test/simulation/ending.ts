@@ -9,11 +9,12 @@ const flawOf = (world: World, row: Row): string | undefined => {
   if (entry.state === "done") return undefined
   if (entry.state === "failed" && (row.q === "invalid" || row.q === "doomed")) return undefined
   if (entry.state === "unsure") {
-    const { clue } = JSON.parse(entry.error!) as { clue?: unknown }
+    const { error, submitId } = audit.holderOf(entry)!
+    const { clue } = JSON.parse(error!) as { clue?: unknown }
     const hasReply = service.jobIn(JSON.stringify(clue ?? null)) !== undefined
     const isProvable = hasReply || file.find?.lag !== undefined || file.submit.idempotencyHeader !== undefined
     // The user has paid for two, and `find` does not choose.
-    const hasTwin = service.jobs.filter(({ ref }) => ref === entry.submitId).length > 1
+    const hasTwin = service.jobs.filter(({ ref }) => ref === submitId).length > 1
     return isProvable && !hasTwin ? "is unsure, though the job file has a way to know" : undefined
   }
   // Until some poll has worked, a job that is gone looks like a misspelt address.

@@ -71,10 +71,15 @@ class Splitting<Item, Result, E, R> {
     })
   }
 
-  /** A refetch also takes the rows that have their outcome from this pack. */
+  /** A run that refetches also collects the packs that are waiting, and those are split as ever. */
+  private get isRefetch(): boolean {
+    return this.pack.state === "done"
+  }
+
+  /** A refetch takes the rows that have their outcome from this pack. */
   private isOpen({ row }: Seat): boolean {
-    const { items, settings } = this.run
-    if (!settings.refetch) return holds(this.pack.key, row)
+    const { items } = this.run
+    if (!this.isRefetch) return holds(this.pack.key, row)
     return (
       row.submitId === this.pack.key && ["done", "dead"].includes(phaseOf(row)) && (items.only?.has(row.key) ?? true)
     )
@@ -177,7 +182,7 @@ class Splitting<Item, Result, E, R> {
         Effect.zipRight(finished),
       )
     }
-    if (settings.refetch) return Effect.succeed(undefined)
+    if (this.isRefetch) return Effect.succeed(undefined)
     if ((answer.again || this.isRestWanted) && member[3] + 1 < settings.retry.attempts)
       return Effect.sync(() => void this.again.add(index))
     this.failures.count++
@@ -189,7 +194,7 @@ class Splitting<Item, Result, E, R> {
     this.unread.count++
     this.unread.first ??= error
     const remark = { step: error.step ?? "result", message: error.message }
-    return this.run.settings.refetch ? undefined : Event.GaveUp({ remark })
+    return this.isRefetch ? undefined : Event.GaveUp({ remark })
   }
 
   private requeue(): Effect.Effect<void, StoreError> {

@@ -55,7 +55,7 @@ export const protocol: Feature = (world, dice) => {
 
 export const download: Feature = (world, dice) => {
   const { file, service } = world
-  if (!hasId(world) || !dice.chance(0.4)) return
+  if (!hasId(world) || file.split || !dice.chance(0.4)) return
   file.download = { url: "/results/{{ id }}", capture: { answer: "body.result.answer" } }
   service.routes["GET /results/:job"] = (_, job) =>
     service.statusOf(job) === "succeeded" ? { status: 200, body: service.describe(job) } : refusal(409, "no result")
@@ -64,7 +64,7 @@ export const download: Feature = (world, dice) => {
 export const upload: Feature = ({ file, service }, dice) => {
   if (!dice.chance(0.25)) return
   let uploads = 0
-  file.prepare = { url: "/uploads", json: { q: "{{ item.q }}" }, capture: { upload: "body.upload" } }
+  file.prepare = { url: "/uploads", json: { key: "{{ key }}" }, capture: { upload: "body.upload" } }
   extend(file, "submit", { headers: { "x-upload": "{{ upload }}" } })
   service.routes["POST /uploads"] = () => ({ status: 200, body: { upload: ++uploads } })
 }

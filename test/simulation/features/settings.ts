@@ -8,6 +8,15 @@ export const limits: Feature = ({ file }, dice) => {
   if (dice.chance(0.2)) extend(file, "limits", { submitRate: dice.pick("1/s", "2/5s") })
 }
 
+export const cost: Feature = ({ file, story }, dice) => {
+  if (!dice.chance(0.35)) return
+  story.count("seeds with cost limits")
+  file.cost = "$length(item.q)"
+  if (dice.chance(0.7)) extend(file, "limits", { costTotal: dice.between(5, 60) })
+  if (dice.chance(0.5)) extend(file, "limits", { costWaiting: dice.between(7, 20) })
+  if (dice.chance(0.4)) extend(file, "limits", { costRate: `${dice.between(7, 20)}/${dice.pick(2, 10)}s` })
+}
+
 export const patience: Feature = ({ file }, dice) => {
   extend(file, "retry", { attempts: dice.pick(1, 2, 3, 5), timeout: dice.pick("2s", "5s", "30s") })
   if (dice.chance(0.4)) extend(file, "retry", { outage: dice.pick("0s", "10s", "1m") })

@@ -23,6 +23,7 @@ export interface Job {
   readonly id: string
   /** The `submitId` that came with it. */
   readonly ref: string
+  readonly request: Request
   readonly rows: ReadonlyArray<Row>
   readonly startedAt: number
   endsAt: number
@@ -51,6 +52,8 @@ export class Service {
   accepted: (job: Job) => Reply = (job) => ({ status: 201, body: this.describe(job) })
   /** Whether a second submit under one id starts no second job. */
   honoursIds = false
+  /** Whether a bad row fails its submit or its whole job. */
+  judgesRows = true
   private readonly dice: Dice
 
   constructor(private readonly world: World) {
@@ -59,8 +62,8 @@ export class Service {
     this.routes["GET /jobs/:job"] = (_, job) => ({ status: 200, body: this.describe(job) })
     this.routes["POST /jobs"] = (request) => {
       const rows = this.rowsIn(request)
-      if (rows.some(({ q }) => q === "invalid")) return refusal(400, "q is invalid")
-      return this.accepted(this.start(String(request.body.ref), rows, this.dice.between(0, longest)))
+      if (this.judgesRows && rows.some(({ q }) => q === "invalid")) return refusal(400, "q is invalid")
+      return this.accepted(this.start(request, rows, this.dice.between(0, longest)))
     }
   }
 
@@ -76,14 +79,17 @@ export class Service {
     return this.world.time.now < job.endsAt ? "running" : job.fate
   }
 
-  resultOf(job: Job, { id, q }: Row): unknown {
-    return { answer: `${job.id} on ${id} ${q}` }
-  }
+  /** What a job has for one of its rows, if anything. */
+  resultOf = (job: Job, { id, q }: Row): unknown =>
+    this.statusOf(job) === "succeeded" ? { answer: `${job.id} on ${id} ${q}` } : undefined
+
+  /** Whether a job has ended by asking for the row to be sent again. */
+  turnsAway: (job: Job, row: Row) => boolean = ({ fate }) => fate === "full"
+
+  outputOf = (job: Job): Record<string, unknown> => ({ result: this.resultOf(job, job.rows[0]!) })
 
   describe(job: Job): Record<string, unknown> {
-    const status = this.statusOf(job)
-    const result = status === "succeeded" ? this.resultOf(job, job.rows[0]!) : undefined
-    return { id: job.id, ref: job.ref, status, result }
+    return { id: job.id, ref: job.ref, status: this.statusOf(job), ...this.outputOf(job) }
   }
 
   answer(request: Request): Reply {
@@ -98,15 +104,16 @@ export class Service {
     return job?.isForgotten ? refusal(404, "no such job") : route(request, job!)
   }
 
-  private start(ref: string, rows: ReadonlyArray<Row>, takes: number): Job {
+  private start(request: Request, rows: ReadonlyArray<Row>, takes: number): Job {
     const { audit, time } = this.world
     const job: Job = {
       id: `job-${this.jobs.length + 1}`,
-      ref,
+      ref: String(request.body.ref),
+      request,
       rows,
       startedAt: time.now,
       endsAt: time.now + takes,
-      fate: rows.some(({ q }) => q === "doomed") ? "failed" : "succeeded",
+      fate: this.judgesRows && rows.some(({ q }) => q === "doomed") ? "failed" : "succeeded",
       isKnown: false,
       isForgotten: false,
     }

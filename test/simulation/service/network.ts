@@ -33,6 +33,9 @@ const incomingOf = ({ body = "", headers, status }: Reply, isWhole: boolean): In
   }
 }
 
+const briefly = ({ body, headers, status }: Reply): string =>
+  `${status} ${JSON.stringify(body ?? headers, (name, value: unknown) => (name === "tag" ? undefined : value))}`
+
 export const transportOf = (world: World, process: Process): Transport => {
   const { audit, service, story, time, weather } = world
   const dice = world.dice.for(`${process.name} network`)
@@ -60,11 +63,7 @@ export const transportOf = (world: World, process: Process): Transport => {
       time.after(dice.between(1, slowest), () => {
         audit.limits.arrived(request)
         const own = acts ? service.answer(request) : undefined
-        tell(
-          [own && `${own.status} ${JSON.stringify(own.body ?? own.headers).slice(0, 120)}`, name]
-            .filter(Boolean)
-            .join(", but "),
-        )
+        tell([own && briefly(own), name].filter(Boolean).join(", but "))
         if (gives === "silence") return
         time.after(gives === "late" ? dice.between(0, outgoing.timeout) : dice.between(1, slowest), () =>
           end(

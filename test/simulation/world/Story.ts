@@ -8,6 +8,8 @@ interface Line {
   readonly rows: ReadonlyArray<string>
 }
 
+const randomIds = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}|r[\da-f]{12}(?=-)/g
+
 export class Story {
   private readonly lines: Array<Line> = []
   /** How often each kind of thing has happened. */
@@ -23,12 +25,12 @@ export class Story {
     this.counts[what] = (this.counts[what] ?? 0) + 1
   }
 
-  /** All of it, or what concerns one row. Submit ids are random, so they are numbered instead. */
+  /** All of it, or what concerns one row. Submit ids and row ids are random, so they are numbered instead. */
   read(row?: string): Array<string> {
     const ids = new Map<string, string>()
     const numbered = (id: string): string => ids.get(id) ?? ids.set(id, `s${ids.size + 1}`).get(id)!
     return this.lines
-      .map((line) => ({ ...line, text: line.text.replace(/[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/g, numbered) }))
+      .map((line) => ({ ...line, text: line.text.replace(randomIds, numbered).slice(0, 300) }))
       .filter(({ rows }) => row === undefined || rows.length === 0 || rows.includes(row))
       .map(({ at, text }) => `${((at - epoch) / 1000).toFixed(3).padStart(9)}  ${text}`)
   }
