@@ -1,6 +1,6 @@
 // Takes a batch through a faulty server on loopback, kills the command again and again, and checks every item.
 // Usage: node scripts/soak.mjs [--items 20000] [--kills 200] [--seed 1] [--idempotent] [--find] [--postgres]
-//                             [--workers 0] [--bin dist/cli/main.js]
+//                             [--workers 0] [--pack 0] [--bin dist/cli/main.js]
 import { spawn } from "node:child_process"
 import { createHash } from "node:crypto"
 import { once } from "node:events"
@@ -8,9 +8,12 @@ import fs from "node:fs"
 import http from "node:http"
 import os from "node:os"
 import path from "node:path"
+import { text } from "node:stream/consumers"
 import { fileURLToPath } from "node:url"
 import { parseArgs } from "node:util"
 import { load } from "./load.mjs"
+import { packed } from "./soak/packed.mjs"
+import { single } from "./soak/single.mjs"
 
 const { values: flags } = parseArgs({
   options: {
@@ -21,12 +24,13 @@ const { values: flags } = parseArgs({
     find: { type: "boolean", default: false },
     postgres: { type: "boolean", default: false },
     workers: { type: "string", default: "0" },
+    pack: { type: "string", default: "0" },
     bin: { type: "string", default: fileURLToPath(new URL("../dist/cli/main.js", import.meta.url)) },
   },
 })
-const [size, kills, workers] = [flags.items, flags.kills, flags.workers].map(Number)
-if (size === 0 || ![size, kills, workers].every((count) => Number.isInteger(count) && count >= 0)) {
-  console.error("--items, --kills and --workers must be whole numbers, and --items at least 1.")
+const [size, kills, workers, pack] = [flags.items, flags.kills, flags.workers, flags.pack].map(Number)
+if (size === 0 || ![size, kills, workers, pack].every((count) => Number.isInteger(count) && count >= 0)) {
+  console.error("--items, --kills, --workers and --pack must be whole numbers, and --items at least 1.")
   process.exit(2)
 }
 if (workers > 0 && !flags.postgres) {
@@ -43,77 +47,84 @@ const postgres = flags.postgres
 /** In [0, 1), and the same for the same seed and words, in whatever order the requests come. */
 const chance = (...words) => createHash("sha256").update([flags.seed, words].join()).digest().readUInt32BE() / 2 ** 32
 
-const items = Array.from({ length: size }, (_, n) => ({
-  n,
-  fails: chance("fails", n) < 0.01,
-  jobs: [],
-  asked: { submit: 0, poll: 0, download: 0 },
-  reported: false,
-}))
-const fileOf = (n) => `answer ${n}\n`.repeat(1 + Math.floor(chance("size", n) * 400))
+/** `jobs` are those that have charged for it. */
+const items = Array.from({ length: size }, (_, n) => ({ n, fails: chance("fails", n) < 0.01, jobs: [], reported: false }))
+const oddities = []
+const kind = (pack > 0 ? packed : single)({ chance, items, oddities, pack })
 
 const faults = {
+  upload: { 500: 0.02, reset: 0.01 },
   submit: { 429: 0.005, 503: 0.02, "dropped after starting the job": 0.002 },
   list: { 429: 0.005, 500: 0.03, reset: 0.01 },
   poll: { 429: 0.002, 500: 0.03, reset: 0.01 },
   download: { 500: 0.02, reset: 0.01, "cut short": 0.02 },
 }
-const faultFor = (step, item) => {
-  let roll = item ? chance(step, item.n, item.asked[step]++) : chance(step, seen.pages++)
+const asked = new Map()
+const faultFor = (step, about) => {
+  const name = `${step} ${about}`
+  let roll = chance(name, asked.set(name, (asked.get(name) ?? 0) + 1).get(name))
   return Object.entries(faults[step]).find(([, share]) => (roll -= share) < 0)?.[0]
 }
 
 const seen = { requests: 0, faults: 0, dropped: 0, started: 0, askedAfterReport: 0, pages: 0 }
-const onJob = new Set()
+const jobs = []
+const byKey = new Map()
+const onProgress = new Set()
+const progress = () => onProgress.forEach((listener) => listener())
 
 /** A job is listed from up to half a second after its start, until its end has been told. */
 const listed = new Set()
-const pageAfter = (serial) => {
-  const jobs = [...listed].filter((job) => job.serial > serial && job.listedAt <= performance.now())
-  const data = jobs.slice(0, 50).map(({ id, ref }) => ({ id, ref }))
-  return { data, next: jobs.length > 50 ? `/list/?after=${jobs[49].serial}` : null }
+const pageAfter = (after) => {
+  const later = [...listed].filter((job) => job.id > after && job.listedAt <= performance.now())
+  const data = later.slice(0, 50).map(({ id, ref }) => ({ id, ref }))
+  return { data, next: later.length > 50 ? `/list/${later[49].id}` : null }
 }
 
-const server = http.createServer((request, response) => {
+const begin = (work, ref, key) => {
+  const { n } = work.items[0]
+  const [readyAt, listedAt] = [300 * chance("takes", n), 500 * chance("lags", n)].map((ms) => performance.now() + ms)
+  const job = { ...work, id: jobs.length, ref, readyAt, listedAt, isPolled: false }
+  jobs.push(job)
+  listed.add(job)
+  if (key) byKey.set(key, job)
+  seen.started += job.items.filter((item) => item.jobs.length === 0).length
+  kind.charge(job)
+  progress()
+  return job
+}
+
+const server = http.createServer(async (request, response) => {
   const { pathname, searchParams } = new URL(request.url, "http://127.0.0.1")
-  const [, step, n, id] = pathname.split("/")
-  const item = items[n]
-  const fault = faultFor(step, item)
+  const [, step, id] = pathname.split("/")
+  const body = await text(request).catch(() => undefined)
+  if (body === undefined) return
+  const work = step === "submit" ? kind.workOf(id) : ["poll", "download"].includes(step) ? jobs[id] : undefined
+  const fault = faultFor(step, work?.items[0].n)
   const reply = (status, body, headers) => response.writeHead(status, headers).end(JSON.stringify(body))
   seen.requests++
   if (fault) seen.faults++
-  if (item?.reported) seen.askedAfterReport++
+  if (work && kind.isNeedless(step, work)) seen.askedAfterReport++
   if (fault === "reset") return request.socket.destroy()
   if (Number(fault)) return reply(Number(fault), {}, fault === "429" ? { "retry-after-ms": "20" } : {})
 
-  if (step === "list") return reply(200, pageAfter(Number(searchParams.get("after"))))
+  if (step === "upload") return reply(200, { id: kind.upload(body) })
+  if (step === "list") return (seen.pages++, reply(200, pageAfter(Number(id))))
   if (step === "submit") {
     const key = request.headers["idempotency-key"]
-    if (!item.jobs.some((job) => key !== undefined && job.key === key)) {
-      const job = {
-        key,
-        id: `${n}/${item.jobs.length}`,
-        ref: searchParams.get("ref"),
-        serial: ++seen.started,
-        readyAt: performance.now() + 300 * chance("takes", n),
-        listedAt: performance.now() + 500 * chance("lags", n),
-      }
-      item.jobs.push(job)
-      listed.add(job)
-      for (const listener of onJob) listener()
-    }
-    if (fault === undefined) return reply(202, { id: item.jobs.at(-1).id })
+    const job = byKey.get(key) ?? begin(work, searchParams.get("ref"), key)
+    if (fault === undefined) return reply(202, { id: job.id })
     seen.dropped++
     return request.socket.destroy()
   }
   if (step === "poll") {
-    if (performance.now() < item.jobs[id].readyAt) return reply(200, { status: "running" })
-    listed.delete(item.jobs[id])
-    return reply(200, item.fails ? { status: "failed", message: `no ${n}` } : { status: "done", n: item.n })
+    work.isPolled = true
+    if (performance.now() < work.readyAt) return reply(200, { status: "running" })
+    listed.delete(work)
+    return reply(200, kind.statusOf(work))
   }
-  const file = fileOf(n)
+  const file = kind.fileOf(work)
   response.writeHead(200, { "content-length": file.length })
-  if (fault === undefined) return response.end(file)
+  if (fault === undefined) return response.end(file, () => pack > 0 && progress())
   response.write(file.slice(0, file.length / 2), () => request.socket.destroy())
 })
 await once(server.listen(0, "127.0.0.1"), "listening")
@@ -121,30 +132,33 @@ await once(server.listen(0, "127.0.0.1"), "listening")
 const dir = fs.mkdtempSync(path.join(os.tmpdir(), "bide-soak-"))
 const at = (...names) => path.join(dir, ...names)
 fs.writeFileSync(at("items.csv"), ["n", ...items.map(({ n }) => n), ""].join("\n"))
-fs.writeFileSync(
-  at("job.yaml"),
-  `baseUrl: http://127.0.0.1:${server.address().port}
-key: item.n
-submit:
-  method: POST
-  url: /submit/{{ item.n }}?ref={{ submitId }}
-  capture: { id: body.id }
-  ${flags.idempotent ? "idempotencyHeader: Idempotency-Key" : ""}
-${flags.find ? 'find: { url: /list/, next: body.next, match: "body.data[ref = $$.submitId]", lag: 5s }' : ""}
-poll:
-  url: /poll/{{ $raw(id) }}
-  done: body.status = "done"
-  failed: body.status = "failed"
-  error: body.message
-  every: 150ms
-download: { url: "/download/{{ $raw(id) }}", to: "{{ key }}.txt" }
-result: body.n
-limits: { jobs: 200, requests: ${inFlight} }
-retry: { attempts: 10 }
-`,
-)
-
-const oddities = []
+const writeJob = (limits) => {
+  const { submit, ...more } = kind.job
+  const job = {
+    baseUrl: `http://127.0.0.1:${server.address().port}`,
+    key: "item.n",
+    submit: {
+      method: "POST",
+      query: { ref: "{{ submitId }}" },
+      capture: { id: "body.id" },
+      idempotencyHeader: flags.idempotent ? "Idempotency-Key" : undefined,
+      ...submit,
+    },
+    find: flags.find ? { url: "/list/-1", next: "body.next", match: "body.data[ref = $$.submitId]", lag: "5s" } : undefined,
+    poll: {
+      url: "/poll/{{ id }}",
+      done: 'body.status = "done"',
+      failed: 'body.status = "failed"',
+      error: "body.message",
+      every: "150ms",
+    },
+    limits: { jobs: 200, requests: inFlight, ...limits },
+    retry: { attempts: 10 },
+    ...more,
+  }
+  fs.writeFileSync(at("job.yaml"), JSON.stringify(job, null, 2))
+}
+writeJob(kind.limits)
 
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/proxy|^BIDE_/i.test(name)))
 if (postgres) env.BIDE_STORE = postgres.url()
@@ -182,14 +196,16 @@ const startAndKill = async (command) => {
     let first = true
     const listener = () => {
       if (first) [startUp, first] = [performance.now() - spawned, false]
-      if (seen.started >= mark && onJob.delete(listener)) kill(chance("when", k) * 30)
+      if (seen.started >= mark && onProgress.delete(listener)) kill(chance("when", k) * 30)
     }
     if (chance("early", k) < 0.2) kill(chance("when", k) * startUp)
-    else onJob.add(listener)
+    else onProgress.add(listener)
+    // A worker does not end when there is no more to do.
+    if (command === "worker") kill(120_000)
     const wasKilled = await ended
-    onJob.delete(listener)
+    onProgress.delete(listener)
     if (!wasKilled) return
-    if (++killed % 20 === 0) console.error(`${killed} kills, ${seen.started} jobs started`)
+    if (++killed % 20 === 0) console.error(`${killed} kills, ${seen.started} items started`)
   }
 }
 if (workers === 0) await startAndKill("run")
@@ -198,18 +214,22 @@ else {
   await Promise.all(Array.from({ length: workers }, () => startAndKill("worker")))
 }
 await start("run").ended
+if (kind.liftTotal) {
+  writeJob(kind.liftTotal())
+  await start("run").ended
+}
 server.close().closeAllConnections()
 await postgres?.close()
 
 const read = (name) => (fs.existsSync(at("out", name)) ? fs.readFileSync(at("out", name), "utf8") : "")
 const lines = read("results.jsonl").split("\n").slice(0, -1).map(JSON.parse)
-const isSound = ({ asked, fails, n }) => {
-  const { error, files, item, key, result, state } = lines[n] ?? {}
-  if (key !== String(n) || item.n !== key) return false
+const isSound = (item) => {
+  const line = lines[item.n] ?? {}
+  if (line.key !== String(item.n) || line.item.n !== line.key) return false
   // A job that was ever polled was known, and may not be forgotten.
-  if (state === "unsure") return asked.poll === 0 && !isProvable
-  if (fails) return state === "failed" && error.message === `no ${n}`
-  return state === "done" && result === n && files.join() === `files/${n}.txt` && read(files[0]) === fileOf(n)
+  if (line.state === "unsure") return !item.jobs.some(({ isPolled }) => isPolled) && !isProvable
+  if (item.fails) return line.state === "failed" && line.error.message === `no ${item.n}`
+  return line.state === "done" && kind.isRight(item, line, read)
 }
 const inState = (wanted) => lines.filter(({ state }) => state === wanted)
 const twice = items.filter(({ jobs }) => jobs.length > 1)
@@ -218,14 +238,15 @@ const unsure = inState("unsure")
 const files = fs.existsSync(at("out/files")) ? fs.readdirSync(at("out/files")).length : 0
 
 if (lines.length !== size) oddities.push(`results.jsonl has ${lines.length} lines`)
-if (files !== inState("done").length) oddities.push(`there are ${files} files`)
+if (files !== (pack > 0 ? 0 : inState("done").length)) oddities.push(`there are ${files} files`)
 if (seen.askedAfterReport > 0) oddities.push(`${seen.askedAfterReport} requests were for items already reported done`)
-if (unsure.length > killed * inFlight + seen.dropped) oddities.push("more items are unsure than submits were in flight")
+if (unsure.length > (killed * inFlight + seen.dropped) * Math.max(1, pack)) oddities.push("more items are unsure than submits were in flight")
 if (twice.length > 0) oddities.push(`submitted twice: ${twice.slice(0, 10).map(({ n }) => n)}`)
 for (const { n } of lost.slice(0, 10)) oddities.push(`item ${n} ended as ${JSON.stringify(lines[n])}`)
 
 const figures = {
   items: size,
+  jobs: jobs.length,
   kills: killed,
   requests: seen.requests,
   "requests met with a fault": seen.faults,
@@ -233,10 +254,11 @@ const figures = {
   "pages of the listing": seen.pages,
   done: inState("done").length,
   "failed at the server": inState("failed").length,
-  "jobs submitted twice": twice.length,
+  "items paid for twice": twice.length,
   "results lost or damaged": lost.length,
   "items unsure": unsure.length,
   "of those, with a job started": unsure.filter(({ key }) => items[key].jobs.length > 0).length,
+  ...kind.figures?.(),
   seconds: Math.round((performance.now() - began) / 1000),
 }
 for (const [name, value] of Object.entries(figures))
