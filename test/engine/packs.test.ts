@@ -194,6 +194,12 @@ describe("splitting", () => {
     const { shown, summary } = yield* run(operation, rowsOf(3), { refetch: true, only: ["k1"] })
     expect([shown, summary.refetched.refreshed, jobs.length]).toEqual([["old", "new", "old"], 1, 1])
   })
+
+  test("gives the rows of a waiting pack their answers in a run that refetches", function* () {
+    const { operation } = packService()
+    yield* run(operation, rowsOf(3), { stopAfter: 2000 })
+    expect((yield* run(operation, rowsOf(3), { refetch: true })).shown).toEqual(upper(3))
+  })
 })
 
 describe("a pack's job", () => {
@@ -215,6 +221,16 @@ describe("a pack's job", () => {
     yield* run(operation, rowsOf(3), { retryFailed: true })
     yield* Batch.attach(operation, "k1", 0, { name: "b" })
     expect([(yield* run(operation, rowsOf(3))).shown, jobs.length]).toEqual([upper(3), 1])
+  })
+
+  test("is not repeated with a row that has changed since its submit was lost", function* () {
+    let isLost = true
+    const { operation, sent } = packService({ submit: (start) => (isLost ? lost : start), job: { repeatable: true } })
+    yield* run(operation, rowsOf(3), { retry: { attempts: 1 } })
+    isLost = false
+    const changed = rowsOf(3).with(1, { id: "k1", text: "new" })
+    const { shown } = yield* run(operation, changed, { redoChanged: true, retryFailed: true })
+    expect([shown, sent()]).toEqual([["unsure", "NEW", "unsure"], [["new"]]])
   })
 
   test("is found when its submit is lost", function* () {

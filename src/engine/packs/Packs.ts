@@ -144,6 +144,8 @@ export const adopt = (rows: Book, packs: boolean): Effect.Effect<void, IllegalAr
       Stream.runHead,
     )
     if (Option.isNone(tied)) return yield* rows.notes.set(mode, packs ? "yes" : "no")
+    // Another worker may have begun the batch meanwhile.
+    if ((yield* isPacked(rows)) === packs) return
     const [was, advice] = packs ? ["a job of its own", "without"] : ["its job in a pack", "with"]
     return yield* Effect.fail(
       new IllegalArgumentException(

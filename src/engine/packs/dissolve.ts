@@ -6,6 +6,7 @@ import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
 import { Event, isFree, phaseOf } from "../Lifecycle.js"
 import { savedError } from "../Outcome.js"
+import { doubt } from "../run/doubt.js"
 import type { Run, Step } from "../run/Run.js"
 import { dissolved } from "./mirror.js"
 
@@ -23,14 +24,17 @@ export const dissolveUnsent = <Item, Result, E, R>({
     Stream.runForEach((pack) => tally.tryApply(pack, dissolution)),
   )
 
-/** A pack is sent whole or not at all. A repeat must be what its first try was, so it is not asked. */
+/** A pack is sent whole or not at all. A repeat would not be what its first try was, so that one stays in doubt. */
 export const ifWhole = <Item, Result, E, R>(
-  { packs, tally }: Run<Item, Result, E, R>,
+  run: Run<Item, Result, E, R>,
   entry: Entry,
   submit: () => Step<R>,
 ): Step<R> =>
-  packs === undefined || phaseOf(entry) !== "queued"
+  run.packs === undefined
     ? submit()
-    : Effect.flatMap(packs.isWhole(entry), (isWhole) =>
-        isWhole ? submit() : Effect.as(tally.apply(entry, dissolution), Option.none()),
-      )
+    : Effect.flatMap(run.packs.isWhole(entry), (isWhole) => {
+        if (isWhole) return submit()
+        return phaseOf(entry) === "queued"
+          ? Effect.as(run.tally.apply(entry, dissolution), Option.none())
+          : doubt(run, entry, { message: "a row of its pack was changed after the reply to its submit was lost" })
+      })

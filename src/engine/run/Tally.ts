@@ -104,7 +104,8 @@ export class Tally<E> {
   /** For when no item could be admitted: if some are said to be queued while nothing else goes on, they are counted. */
   readonly settle: Effect.Effect<void, StoreError> = Effect.suspend(() => {
     const { queued, submitting, waiting } = this.current
-    return this.isDoubtful && queued !== 0 && submitting + waiting === 0 ? this.recount : Effect.void
+    const isStill = submitting + waiting === 0 && this.writes.begun === this.writes.ended
+    return this.isDoubtful && queued !== 0 && isStill ? this.recount : Effect.void
   })
 
   added(count: number): void {

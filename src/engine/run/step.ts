@@ -71,7 +71,7 @@ export const make = <Item, Result, E, R>(
       if (entry.state === "waiting")
         return unlessEarly(run, entry, memo, () => telemetry.step("poll", entry, poll(run, overdue, entry, memo)))
       if (phaseOf(entry) === "doubted") return awaitSearch(run, entry)
-      return telemetry.step("submit", entry, submit(run, preparations, entry, memo))
+      return ifWhole(run, entry, () => telemetry.step("submit", entry, submit(run, preparations, entry, memo)))
     }
 
     const putOff = (key: string, memo: Memo, { route, stepAside, until = now() + later }: Postponed): Step<never> =>
