@@ -48,7 +48,12 @@ const postgres = flags.postgres
 const chance = (...words) => createHash("sha256").update([flags.seed, words].join()).digest().readUInt32BE() / 2 ** 32
 
 /** `jobs` are those that have charged for it. */
-const items = Array.from({ length: size }, (_, n) => ({ n, fails: chance("fails", n) < 0.01, jobs: [], reported: false }))
+const items = Array.from({ length: size }, (_, n) => ({
+  n,
+  fails: chance("fails", n) < 0.01,
+  jobs: [],
+  reported: false,
+}))
 const oddities = []
 const kind = (pack > 0 ? packed : single)({ chance, items, oddities, pack })
 
@@ -144,7 +149,9 @@ const writeJob = (limits) => {
       idempotencyHeader: flags.idempotent ? "Idempotency-Key" : undefined,
       ...submit,
     },
-    find: flags.find ? { url: "/list/-1", next: "body.next", match: "body.data[ref = $$.submitId]", lag: "5s" } : undefined,
+    find: flags.find
+      ? { url: "/list/-1", next: "body.next", match: "body.data[ref = $$.submitId]", lag: "5s" }
+      : undefined,
     poll: {
       url: "/poll/{{ id }}",
       done: 'body.status = "done"',
@@ -240,7 +247,8 @@ const files = fs.existsSync(at("out/files")) ? fs.readdirSync(at("out/files")).l
 if (lines.length !== size) oddities.push(`results.jsonl has ${lines.length} lines`)
 if (files !== (pack > 0 ? 0 : inState("done").length)) oddities.push(`there are ${files} files`)
 if (seen.askedAfterReport > 0) oddities.push(`${seen.askedAfterReport} requests were for items already reported done`)
-if (unsure.length > (killed * inFlight + seen.dropped) * Math.max(1, pack)) oddities.push("more items are unsure than submits were in flight")
+if (unsure.length > (killed * inFlight + seen.dropped) * Math.max(1, pack))
+  oddities.push("more items are unsure than submits were in flight")
 if (twice.length > 0) oddities.push(`submitted twice: ${twice.slice(0, 10).map(({ n }) => n)}`)
 for (const { n } of lost.slice(0, 10)) oddities.push(`item ${n} ended as ${JSON.stringify(lines[n])}`)
 

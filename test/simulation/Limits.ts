@@ -44,7 +44,11 @@ export class Limits {
     hold("costTotal", costTotal, service.jobs)
     hold("costWaiting", costWaiting, running)
     for (const { limit, millis } of [costRate].flat().map((rate) => parseRate(rate)!))
-      hold("costRate", limit, service.jobs.filter(({ startedAt }) => time.now - startedAt < millis))
+      hold(
+        "costRate",
+        limit,
+        service.jobs.filter(({ startedAt }) => time.now - startedAt < millis),
+      )
   }
 
   arrived(request: Request): void {

@@ -87,7 +87,9 @@ export class User {
     if (this.dice.chance(0.2)) await this.raiseTotal(this.dice.between(1, 20))
     const { dice, job, world } = this
     const { file, slips, store, story } = world
-    const keys = [...store.items.entries.values()].filter((entry) => !world.audit.isRemoved(entry)).map(({ key }) => key)
+    const keys = [...store.items.entries.values()]
+      .filter((entry) => !world.audit.isRemoved(entry))
+      .map(({ key }) => key)
     if (keys.length === 0) return Commands.run(world, job, {})
     if (file.cancel && dice.chance(0.12)) return Commands.cancel(world, job)
 

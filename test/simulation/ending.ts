@@ -12,7 +12,8 @@ const flawOf = (world: World, row: Row): string | undefined => {
     const { error, submitId } = audit.holderOf(entry)!
     const { clue } = JSON.parse(error!) as { clue?: unknown }
     const hasReply = service.jobIn(JSON.stringify(clue ?? null)) !== undefined
-    const isProvable = hasReply || file.find?.lag !== undefined || file.submit.idempotencyHeader !== undefined
+    const isRepeatable = file.submit.idempotencyHeader !== undefined && !error!.includes("its pack was changed")
+    const isProvable = hasReply || isRepeatable || file.find?.lag !== undefined
     // The user has paid for two, and `find` does not choose.
     const hasTwin = service.jobs.filter(({ ref }) => ref === submitId).length > 1
     return isProvable && !hasTwin ? "is unsure, though the job file has a way to know" : undefined

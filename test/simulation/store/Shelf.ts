@@ -18,7 +18,9 @@ export class Shelf {
   private readonly seats = new Seats(this.entries)
   private readonly noteNames = new Map<string, string>()
 
-  constructor(private readonly onCommit: (process: Process, before: Entry | undefined, after: Entry | undefined) => void) {}
+  constructor(
+    private readonly onCommit: (process: Process, before: Entry | undefined, after: Entry | undefined) => void,
+  ) {}
 
   bookFor(process: Process, link: Link, shared: boolean): Book {
     const table = this.tableFor(process, link)
@@ -65,7 +67,9 @@ export class Shelf {
       recordAll: (changes) =>
         write(
           "a commit for rows",
-          Effect.tap(table.recordAll!(changes), (written) => written.forEach((entry) => entry && see(entry.key, entry))),
+          Effect.tap(table.recordAll!(changes), (written) =>
+            written.forEach((entry) => entry && see(entry.key, entry)),
+          ),
         ),
       vacate: (key) => write("vacating a place", table.vacate(key)),
       get: (key) => read(table.get(key)),
