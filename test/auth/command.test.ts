@@ -43,6 +43,14 @@ describe("a command as a shared value", () => {
     expect(space.results()[0].error.message).toContain("Unable to cast value to a number: [hidden].")
   })
 
+  it("quotes no part of its output when a request cannot work with it", async () => {
+    const { api, space } = await stage({}, 1)
+    const shared = { token: { command: [process.execPath, "token.cjs"], value: "body.token" } }
+    space.write("job.yaml", jobFor(api, { shared, headers: { "X-Pass": "{{ $number($substring(token, 2)) }}" } }))
+    await space.run(1)
+    expect(space.results()[0].error.message).toMatch(/Unable to cast value to a number: \[hidden\]$/)
+  })
+
   it("is named by check and plan, which do not run it", async () => {
     const { space } = await stage()
     for (const args of [["check"], ["plan", "--takes", "1m"]]) {

@@ -51,12 +51,10 @@ const withoutValues = (message: string, { value, value2 }: Record<string, unknow
     .filter((quoted) => typeof quoted === "string" || Predicate.isObject(quoted))
     .reduce<string>((text, quoted) => text.replaceAll(Json.stringify(quoted), "[hidden]"), message)
 
-const interpret = (
-  { compiled, computes, names, source, tests, variables }: Expression,
-  scope: Scope,
-): Effect.Effect<unknown, Unworkable> =>
+const interpret = (expression: Expression, scope: Scope): Effect.Effect<unknown, Unworkable> =>
   Effect.tryPromise({
     try: async () => {
+      const { compiled, computes, names, tests, variables } = expression
       const input = Object.assign({}, ...scope.names.toReversed()) as Record<string, unknown>
       for (const name of names) input[name] = lookup(scope, name)
       const restore = computes || tests ? Digits.lower(input, names, computes) : undefined
@@ -71,8 +69,8 @@ const interpret = (
       const { code, message } = error as jsonata.JsonataError
       // `$error` and `$assert` speak in the job file's own words.
       if (code === "D3137" || code === "D3141") return unworkable(message)
-      const said = scope.isSecret ? withoutValues(message, error as Record<string, unknown>) : message
-      return unworkable(`\`${source}\` cannot be evaluated: ${Limits.refusals[code] ?? said}`)
+      const said = scope.isSecret?.(expression) ? withoutValues(message, error as Record<string, unknown>) : message
+      return unworkable(`\`${expression.source}\` cannot be evaluated: ${Limits.refusals[code] ?? said}`)
     },
   })
 

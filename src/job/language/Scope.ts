@@ -12,8 +12,8 @@ export interface Scope {
   readonly now?: number | undefined
   /** Hears what `$jwt` and `$hmac` give, which may be only a part of a hole's value. */
   readonly onSigned?: ((signature: unknown) => void) | undefined
-  /** Whether its values are credentials, so that an error must quote none. */
-  readonly isSecret?: boolean | undefined
+  /** Whether an expression works on credentials, so that its error must quote no value. */
+  readonly isSecret?: ((expression: object) => boolean) | undefined
 }
 
 export const replyNames = ["status", "text", "body"]

@@ -76,7 +76,7 @@ const rejected: Ruling = { is: "rejected" }
 
 export class Client {
   readonly secrets: Secrets
-  private readonly isSecret: (hole: Template.Hole) => boolean
+  private readonly isSecret: (hole: object) => boolean
   private readonly secretCaptures: ReadonlySet<string>
 
   constructor(
@@ -259,6 +259,7 @@ export class Client {
       const scope: Scope = {
         ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local),
         now: yield* Clock.currentTimeMillis,
+        isSecret: this.isSecret,
         onSigned: (made) => this.secrets.add(made),
       }
       const values = yield* Template.resolve(request.holes, scope, held)

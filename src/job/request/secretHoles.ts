@@ -51,7 +51,7 @@ export const hiddenCaptures = (job: Job): ReadonlyArray<string> | undefined => {
   return names.size > 0 ? [...names] : undefined
 }
 
-export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes: ReadonlySet<Template.Hole> } => {
+export const secretsOf = (job: Job): { readonly secrets: Secrets; readonly holes: ReadonlySet<object> } => {
   const sources = ["env", ...job.shared.map(({ name }) => name), ...secretCaptures(job)]
   const holes = new Set(
     job.requests.flatMap((request) => {

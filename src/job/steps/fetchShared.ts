@@ -66,7 +66,7 @@ export const fetcher = (
         : yield* client.send(source, visit, { isPage: pageFor([value]), local })
       hasWorked = true
 
-      const scope = { ...visit.scope(view, local), isSecret: true }
+      const scope = { ...visit.scope(view, local), isSecret: () => true }
       const what = isCommand(source) ? "It printed text" : `The reply was ${view.reply.status}`
       const explained = Effect.mapError(({ message }: { readonly message: string }) =>
         client.refuse("shared", `${message}. ${what}, ${outline(view)}`),
