@@ -48,17 +48,17 @@ const takeOver = (job: Compiled.Job, input: Input): Effect.Effect<void, InputErr
 export const add = (
   outline: Job,
   items: Given,
-  { announce, name: given, redoChanged, replace = false }: Batch.AddOptions = {},
+  { announce, name, redoChanged, replace = false }: Batch.AddOptions = {},
 ): Effect.Effect<Batch.Added, InputError | StoreError, Ledger> =>
   Effect.gen(function* () {
     const job = compiled(outline)
-    const name = given ?? job.name
+    const isNamed = name !== undefined || "name" in job.digests
+    name ??= job.name
     const input = yield* inputOf(job, items)
     const drift = yield* Drift.measure(job, name)
     if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
-    const isNamed = given !== undefined || "name" in job.digests
     if (!isNamed && !replace && Drift.ofSubmit(drift.changed).length > 0) yield* takeOver(job, input)
-    const book = yield* Effect.flatMap(Ledger, (ledger) => ledger.open(name))
+    const book = yield* (yield* Ledger).open(name)
     yield* Effect.catchTag(Packs.adopt(book, job.pack !== undefined), "IllegalArgumentException", unfit(job))
     yield* Reread.guard(name, input.source, { redoChanged, replace })
     if (!redoChanged) yield* UnreadColumns.guard(job, name, input.source, replace)
