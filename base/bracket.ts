@@ -5,12 +5,12 @@ import * as Exit from "effect/Exit"
 export const bracket = <Resource, A, E, R>(
   acquire: () => Resource,
   use: (resource: Resource) => Effect.Effect<A, E, R>,
-  release: (resource: Resource) => void,
+  release: (resource: Resource, hasSucceeded: boolean) => void,
 ): Effect.Effect<A, E, R> =>
   Effect.uninterruptibleMask((restore) => {
     const resource = acquire()
     return Effect.matchCauseEffect(restore(Effect.suspend(() => use(resource))), {
-      onSuccess: (value) => (release(resource), Exit.succeed(value)),
-      onFailure: (cause) => (release(resource), Exit.failCause(cause)),
+      onSuccess: (value) => (release(resource, true), Exit.succeed(value)),
+      onFailure: (cause) => (release(resource, false), Exit.failCause(cause)),
     })
   })

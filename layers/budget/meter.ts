@@ -190,10 +190,12 @@ const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effe
       }
     }
 
-    const release = (held: Held): void => {
+    const release = (held: Held, hasSucceeded: boolean): void => {
       held.close?.()
-      for (const grant of [held.rate, held.submitRate])
-        (held.used ? grant?.settle : (grant?.release ?? grant?.settle))?.()
+      // A request that was cut short may still be on its way.
+      if (hasSucceeded || !held.used)
+        for (const grant of [held.rate, held.submitRate])
+          (held.used ? grant?.settle : (grant?.release ?? grant?.settle))?.()
       if (held.isTrial) held.server.tried(held.want.kind, undefined)
       if (held.slot) slots.leave(held.slot)
     }

@@ -26,6 +26,8 @@ interface Account {
   job?: Job
   /** The user's leave for one more job: if the last is dead, or whatever became of it. A charge uses it up. */
   leave?: "if dead" | "anyway" | undefined
+  /** The submit that the user gave up by changing the item. It may still be on its way. */
+  superseded?: string | null | undefined
   /** The states that have been committed for it. */
   readonly states: Set<string>
   /** The commands whose flags have been applied to it. */
@@ -82,7 +84,8 @@ export class Audit {
     story.tell(`the service starts ${job.id} for ${names.join(", ")} under ${job.ref}`, ...names)
     for (const name of names) {
       const account = this.accountOf(name)
-      const { job: last, leave } = account
+      const { job: last, leave, superseded } = account
+      if (superseded === job.ref) continue
       if (last && !this.mayReplace(last, name, leave))
         this.violate("paid twice", `${name} got ${job.id}, and nobody asked to replace ${last.id}`, name)
       if (last) story.count(`items sent again (${leave ?? "turned away"})`)
@@ -191,7 +194,7 @@ export class Audit {
   private hearOrders(process: Process, account: Account, before: Entry, after: Entry | undefined): void {
     const { only, redoChanged } = process.flags
     if (after && after.digest !== before.digest) {
-      if (redoChanged) account.leave = "anyway"
+      if (redoChanged) Object.assign(account, { leave: "anyway", superseded: this.holderOf(before)?.submitId })
       // A row whose submit was turned down may be corrected without a flag.
       else if (hasFailed(before) && before.submittedAt === null) account.leave ??= "if dead"
       return

@@ -204,8 +204,8 @@ const drop = <Item, Result, E, R>(run: Run<Item, Result, E, R>, entry: Entry): S
     if (phaseOf(entry) !== "queued" || isOrdered(entry))
       return yield* doubt(run, entry, { message: "its row was taken out of the input after a submit was lost" })
     yield* tally.apply(entry, Event.Dropped())
-    yield* book.prune(entry.position - 1, entry.position + 1)
-    yield* tally.recount
+    // The run may end now, and its summary must not count the item.
+    yield* Effect.uninterruptible(Effect.zipRight(book.prune(entry.position - 1, entry.position + 1), tally.recount))
     yield* tally.changed.open
     return Option.none()
   })
