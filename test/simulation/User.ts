@@ -19,6 +19,8 @@ export class User {
   private readonly removed: Array<Row> = []
   private made = 0
   private job!: Job.Job
+  /** A mistake in the job file that has not been noticed yet. Meanwhile, the user retries what it has made fail. */
+  private slip: World["slips"][number] | undefined
 
   constructor(private readonly world: World) {
     this.dice = world.dice.for("user")
@@ -96,7 +98,7 @@ export class User {
     const isEdited = this.edit()
     const stays = (key: string): boolean => !world.audit.isRemoved(store.items.entries.get(key)!)
     const chosen = keys.filter((key) => stays(key) && dice.chance(0.4))
-    const flags: Flags = {
+    let flags: Flags = {
       ...(dice.chance(0.4) && { retryFailed: true }),
       ...(dice.chance(0.15) && { retryUnsure: true }),
       ...(dice.chance(isEdited ? 0.8 : 0.3) && { redoChanged: true }),
@@ -104,10 +106,13 @@ export class User {
       ...(dice.chance(0.08) && { limit: dice.between(0, 3) }),
       ...(dice.chance(0.1) && chosen.length > 0 && { only: chosen }),
     }
-    if (slips.length === 0 || !dice.chance(0.08)) return Commands.run(world, job, flags)
-    const [what, edit] = dice.pick(...slips)
+    if (this.slip === undefined) this.slip = dice.chance(0.08) ? dice.pick(...slips) : undefined
+    else if (dice.chance(0.5)) this.slip = undefined
+    else flags = { ...flags, retryFailed: true }
+    if (this.slip === undefined) return Commands.run(world, job, flags)
+    const [what, edit] = this.slip
     story.count("slips in the job file")
-    story.tell(`the job file has ${what}, for one run`)
+    story.tell(`the job file has ${what}`)
     return Commands.run(world, await compile(edit(file)), flags)
   }
 

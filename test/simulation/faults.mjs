@@ -24,13 +24,13 @@ export const faults = [
   {
     name: "--retry-unsure submits a row that has been taken out of the file",
     file: "src/engine/run/assemble.ts",
-    right: "isRemoved(book, entry)",
+    right: "isRemoved(itemBook, entry)",
     wrong: "Effect.succeed(false)",
   },
   {
     name: "a kept reply is not read again once submit.capture is corrected",
     file: "src/job/toOperation.ts",
-    right: "reread: Submit.reread(start, setting),",
+    right: "reread: Submit.reread<Of>(start, setting),",
     wrong: "",
   },
   {
@@ -44,6 +44,24 @@ export const faults = [
     file: "src/request/Trip.ts",
     right: "Effect.zipRight(charge.commit, permit.renew)",
     wrong: "Effect.fork(charge.commit)",
+  },
+  {
+    name: "a row's id is the same in every job",
+    file: "src/engine/packs/rowId.ts",
+    right: ".update(submitId)",
+    wrong: "",
+  },
+  {
+    name: "a pack's cancelled job is given up with the lines that it finished",
+    file: "src/engine/run/cancel.ts",
+    right: "packs?.packing.split !== undefined",
+    wrong: "false",
+  },
+  {
+    name: "the cost of a job that has ended is forgotten",
+    file: "src/engine/cost/Account.ts",
+    right: "this.settled += stake.cost",
+    wrong: "",
   },
 ]
 
