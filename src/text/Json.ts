@@ -24,13 +24,17 @@ export const parse: (text: string) => unknown = parser((text) => longInteger.tes
 
 const longNumbers = /(?<=^|[\s:,[])-?(?:\d[\d.]{15,}(?:e[+-]?\d+)?|\d[\d.]*e[+-]?\d{3,})/gi
 
+/** Most texts have none, which a pattern that begins with a digit shows several times faster. */
+const longNumbersIn = (text: string): ReadonlyArray<string> =>
+  (/\d[\d.]{15}|[\d.][eE][+-]?\d{3}/.test(text) && text.match(longNumbers)) || []
+
 /** Whether `parseExactly` may give a `Decimal`. */
 export const hasLongDecimal = (text: string): boolean =>
-  text.match(longNumbers)?.some((digits) => !Lossless.isInteger(digits) && !fitsNumber(digits)) ?? false
+  longNumbersIn(text).some((digits) => !Lossless.isInteger(digits) && !fitsNumber(digits))
 
 /** Like `parse`, and any other number that would lose digits is a `Decimal`. No `number` is ever written as one. */
 export const parseExactly: (text: string) => unknown = parser(
-  (text) => text.match(longNumbers)?.some((digits) => Lossless.isInteger(digits) || !fitsNumber(digits)) ?? false,
+  (text) => longNumbersIn(text).some((digits) => Lossless.isInteger(digits) || !fitsNumber(digits)),
   (digits) => (Lossless.isInteger(digits) || fitsNumber(digits) ? parseNumber(digits) : new Decimal(digits)),
 )
 
