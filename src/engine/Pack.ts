@@ -45,6 +45,8 @@ export interface Lines<Output, Line, E, R> {
   readonly place?: ((line: NoInfer<Line>) => string) | undefined
   /** About how many bytes a line has. With it, fewer are held at once where they are large. */
   readonly size?: ((line: NoInfer<Line>) => number) | undefined
+  /** @internal Whether all lines are at hand once the first has come, and are quickly answered. Large packs then take turns. */
+  readonly isAtHand?: boolean | undefined
   /** Why rows have no line, if the job says so. */
   readonly reason?: ((output: Output) => string | undefined) | undefined
 }

@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "vitest"
-import { answered, answers, jsonl, scene } from "./service.js"
+import { answered, answers, jsonl, linesIn, scene } from "./service.js"
 
 /** Three rows in one job, whose download is answered by `give(lines, reply, try, request)`. */
 const downloading = async (give, changes = {}, files = {}) => {
@@ -205,4 +205,14 @@ it("warns of a result without a value, and applies a corrected one with --refetc
   space.edit({ result: "line.text" })
   await space.run(0, "--refetch")
   expect([space.outcomes(), space.api.jobs.length]).toEqual([answers(4), 2])
+})
+
+it("gives large packs their answers in turn, and in the rows' order, also after one of them could not be read", async () => {
+  const before = ({ step }, { job, reply }) => step === "download" && job.id === "0" && reply(200, '{"id":"other"}\n')
+  const space = await scene(1503, { pack: { rows: 501 } }, { before })
+  const { stdout } = await space.run(1)
+  const [lost, ...read] = space.api.jobs.map(({ rows }) => rows.map(({ q }) => `re: ${q}`))
+  const printed = linesIn({ text: stdout }).flatMap(({ result }) => result ?? [])
+  expect([read.flat(), read.toReversed().flat()]).toContainEqual(printed)
+  expect(space.outcomes().filter((outcome) => outcome.includes("answers a row"))).toHaveLength(lost.length)
 })

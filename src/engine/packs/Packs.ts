@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { Line } from "../../../base/Line.js"
 import type { StoreError } from "../../../services/Database.js"
 import { type Book, type Counts, type Entry, Ledger } from "../../../services/Ledger.js"
 import * as Json from "../../text/Json.js"
@@ -33,6 +34,8 @@ export class Packs<Item, Result, E, R> {
   readonly book: Book
   /** How many packs are putting rows back in the queue just now. */
   requeuing = 0
+  /** Whose turn it is to hold many lines in memory. */
+  readonly turns = new Line(1)
 
   constructor(
     readonly packing: Packing<Item, Result, E, R>,

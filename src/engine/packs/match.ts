@@ -12,10 +12,44 @@ import { Damaged, type Split } from "../Pack.js"
 /** A row's place in its pack, and its lines. */
 export type Match = readonly [index: number, lines: ReadonlyArray<unknown>]
 
-const mostAtOnce = 500
-const mostBytesAtOnce = 4_000_000
+/** How many lines are held before their rows are written. */
+export interface Window {
+  readonly lines: number
+  readonly bytes: number
+}
+
+export const narrow: Window = { lines: 500, bytes: 4_000_000 }
+/** Lines come in any order, and rows are written three times as fast in theirs. The "packs" benchmark measures it. */
+export const wide: Window = { lines: 50_000, bytes: 28_000_000 }
+
 const mostWarnings = 20
 const advice = ". The job is kept: --retry-failed reads it again, and --only KEY --retry-unsure submits its rows anew"
+
+const grouped = <A, E, R>(
+  values: Stream.Stream<A, E, R>,
+  window: Window,
+  sizeOf: (value: A) => number,
+): Stream.Stream<ReadonlyArray<A>, E, R> => {
+  const group: Array<A> = []
+  let bytes = 0
+  const add = (value: A): ReadonlyArray<ReadonlyArray<A>> => {
+    bytes += sizeOf(value)
+    if (group.push(value) < window.lines && bytes < window.bytes) return []
+    bytes = 0
+    return [group.splice(0)]
+  }
+  return Stream.concat(
+    Stream.mapChunks(values, (chunk) => Chunk.unsafeFromArray(Chunk.toReadonlyArray(chunk).flatMap(add))),
+    Stream.sync(() => group),
+  )
+}
+
+const byRow = (all: Iterable<ReadonlyArray<Match>>): ReadonlyArray<Match> => {
+  const rows = new Map<number, Array<unknown>>()
+  for (const [index, [line]] of Array.from(all).flat())
+    if (rows.get(index)?.push(line) === undefined) rows.set(index, [line])
+  return [...rows]
+}
 
 export class Matcher {
   /** What was wrong with lines, as far as it is worth telling. */
@@ -47,9 +81,13 @@ export class Matcher {
   }
 
   /** It fails where the lines as a whole do not fit the pack, since that is no fault of a row or of the job. */
-  matches<E, R>(lines: Stream.Stream<unknown, E, R>): Stream.Stream<ReadonlyArray<Match>, E | StepFailed, R> {
-    const { answerAll, id } = this.split
-    const each = this.grouped(lines).pipe(
+  matches<E, R>(
+    lines: Stream.Stream<unknown, E, R>,
+    window: Window,
+  ): Stream.Stream<ReadonlyArray<Match>, E | StepFailed, R> {
+    const { answerAll, id, size } = this.split
+    const sizeOf = (line: unknown): number => (size && !(line instanceof Damaged) ? size(line) : 0)
+    const each = grouped(lines, window, sizeOf).pipe(
       Stream.mapEffect((lines) =>
         Effect.map(
           Effect.forEach(lines, (line) => this.match(line)),
@@ -58,30 +96,9 @@ export class Matcher {
       ),
       Stream.concat(Stream.execute(Effect.suspend(() => this.verdict()))),
     )
-    if (id !== "index" && !answerAll) return each
-    return Stream.fromIterableEffect(
-      Effect.map(Stream.runCollect(each), (all) => {
-        const rows = new Map<number, Array<unknown>>()
-        for (const [index, [line]] of Chunk.toReadonlyArray(all).flat())
-          if (rows.get(index)?.push(line) === undefined) rows.set(index, [line])
-        return Arr.chunksOf([...rows], mostAtOnce)
-      }),
-    )
-  }
-
-  private grouped<E, R>(lines: Stream.Stream<unknown, E, R>): Stream.Stream<ReadonlyArray<unknown>, E, R> {
-    const { size } = this.split
-    const group: Array<unknown> = []
-    let bytes = 0
-    const add = (line: unknown): ReadonlyArray<ReadonlyArray<unknown>> => {
-      if (size && !(line instanceof Damaged)) bytes += size(line)
-      if (group.push(line) < mostAtOnce && bytes < mostBytesAtOnce) return []
-      bytes = 0
-      return [group.splice(0)]
-    }
-    return Stream.concat(
-      Stream.mapChunks(lines, (chunk) => Chunk.unsafeFromArray(Chunk.toReadonlyArray(chunk).flatMap(add))),
-      Stream.sync(() => group),
+    const whole = id !== "index" && !answerAll ? each : Stream.fromEffect(Effect.map(Stream.runCollect(each), byRow))
+    return Stream.flatMap(whole, (matches) =>
+      grouped(Stream.fromIterable(matches.toSorted(([a], [b]) => a - b)), narrow, ([, [line]]) => sizeOf(line)),
     )
   }
 

@@ -41,22 +41,21 @@ export const measurer = <Item>(
   limits: Limits,
 ): ((item: Item) => Effect.Effect<Measure, StepFailed>) => {
   const costing = costOf(cost, limits)
-  return (item) =>
-    Effect.gen(function* () {
-      const sent = yield* given("pack", () => row(item, sampleId))
-      const text = yield* given("pack", () => (size && !id ? "" : Json.stringify(sent)))
-      const bytes = size ? yield* given("pack", () => size(sent)) : Buffer.byteLength(text) + 1
-      if (!(bytes <= most))
-        return yield* refusal(
-          "pack",
-          `its row has ${Words.count(bytes, "byte")}, and a pack may have ${Words.count(most, "byte")}`,
-        )
-      const group = by ? yield* given("pack", () => by(item)) : undefined
-      return {
-        group: by ? yield* given("pack", () => Json.stringify(group)) : "null",
-        bytes,
-        cost: yield* costing(item),
-        known: id && [yield* given("pack", () => id(item)), digest(text)],
-      }
-    })
+  return Effect.fnUntraced(function* (item: Item): Effect.fn.Return<Measure, StepFailed> {
+    const sent = yield* given("pack", () => row(item, sampleId))
+    const text = yield* given("pack", () => (size && !id ? "" : Json.stringify(sent)))
+    const bytes = size ? yield* given("pack", () => size(sent)) : Buffer.byteLength(text) + 1
+    if (!(bytes <= most))
+      return yield* refusal(
+        "pack",
+        `its row has ${Words.count(bytes, "byte")}, and a pack may have ${Words.count(most, "byte")}`,
+      )
+    const group = by ? yield* given("pack", () => by(item)) : undefined
+    return {
+      group: by ? yield* given("pack", () => Json.stringify(group)) : "null",
+      bytes,
+      cost: yield* costing(item),
+      known: id && [yield* given("pack", () => id(item)), digest(text)],
+    }
+  })
 }

@@ -2,6 +2,7 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import type { Ticket } from "../../../base/Line.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
 import { count } from "../../text/Words.js"
@@ -11,7 +12,7 @@ import type { StepFailed } from "../Operation.js"
 import { type Answer, done, failed } from "../Pack.js"
 import { followersOf } from "../run/followers.js"
 import type { Run } from "../run/Run.js"
-import { type Match, Matcher } from "./match.js"
+import { type Match, Matcher, narrow, wide } from "./match.js"
 import { requeued } from "./mirror.js"
 import type { Packs } from "./Packs.js"
 import { holds, type Member, type Seat } from "./Roster.js"
@@ -52,7 +53,7 @@ class Splitting<Item, Result, E, R> {
       else {
         const matcher = new Matcher(split, members.length, yield* this.places)
         const warn = (words: string) => run.settings.announce(`In the result of ${pack.key}, ${words}.`)
-        yield* Stream.runForEach(matcher.matches(split.lines(output)), (matches) => this.answer(matches))
+        yield* this.read(matcher, split.lines(output), split.isAtHand === true && members.length > narrow.lines)
         yield* Effect.forEach(matcher.warnings, warn)
         if (matcher.untold > 0) yield* warn(`${count(matcher.untold, "more line")} could not be used`)
 
@@ -104,6 +105,27 @@ class Splitting<Item, Result, E, R> {
         ),
       ),
       Effect.as((id) => places.get(id) ?? []),
+    )
+  }
+
+  /** With a wide window, it waits for its turn at the first line, so that downloads go on side by side. */
+  private read(
+    matcher: Matcher,
+    lines: Stream.Stream<unknown, E | StepFailed, R>,
+    isWide: boolean,
+  ): Effect.Effect<void, E | StepFailed | StoreError, R> {
+    const { turns } = this.packs
+    let ticket: Ticket | undefined
+    const turn = Effect.suspend(() => (ticket ? Effect.void : turns.turn((ticket = turns.enter()))))
+    const matches = isWide
+      ? matcher.matches(
+          Stream.mapChunksEffect(lines, (chunk) => Effect.as(turn, chunk)),
+          wide,
+        )
+      : matcher.matches(lines, narrow)
+    return Effect.ensuring(
+      Stream.runForEach(matches, (matches) => this.answer(matches)),
+      Effect.sync(() => ticket && turns.leave(ticket)),
     )
   }
 

@@ -87,21 +87,21 @@ export const splitOf = (finisher: Finisher, split: Split): Pack.Split<Item, Fini
         `its line is a failure: ${secrets.excerpt(Json.stringify(line))}`,
     )
 
-  const answer = ({ files, visit }: Line["from"], line: unknown, item: Item) =>
-    Effect.gen(function* () {
-      const scope = visit.scope(visit.view, { item, line })
-      for (const [rule, say] of rules)
-        if (rule && Expression.isTrue(yield* read("split", rule, scope))) return say(yield* wordsOf(line, scope))
-      const result = job.result ? yield* read("result", job.result, scope) : line
-      if (job.result) yield* doubts.ofResult(visit, result === undefined ? describing("", line) : visit.view!, result)
-      return Pack.done(yield* toOutput(result, files, item, scope))
-    })
+  const answer = Effect.fnUntraced(function* ({ files, visit }: Line["from"], line: unknown, item: Item) {
+    const scope = visit.scope(visit.view, { item, line })
+    for (const [rule, say] of rules)
+      if (rule && Expression.isTrue(yield* read("split", rule, scope))) return say(yield* wordsOf(line, scope))
+    const result = job.result ? yield* read("result", job.result, scope) : line
+    if (job.result) yield* doubts.ofResult(visit, result === undefined ? describing("", line) : visit.view!, result)
+    return Pack.done(yield* toOutput(result, files, item, scope))
+  })
 
   const common: Pack.Lines<Finished, Line, Failure, never> = {
     lines: (finished) => linesOf(finisher, split, finished),
     id: split.id === "index" ? "index" : idOf(split.id),
     place: placeOf,
     size: ({ size }) => size,
+    isAtHand: finisher.transform === undefined,
     reason: ({ failure }) => failure,
   }
   const valuesOf = (lines: ReadonlyArray<Line>): ReadonlyArray<unknown> => lines.map(({ value }) => value)
