@@ -128,8 +128,7 @@ const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effe
       pauseLeft(server) > 0 || (server.holds(want.kind) && pass === undefined && !isTrial)
 
     /** Waits that concern only some requests come before the slot, so that they keep no slot from the others. */
-    const acquire = (held: Held): Waiting =>
-      Effect.gen(function* () {
+    const acquire = Effect.fnUntraced(function* (held: Held): Effect.fn.Return<void, PausedTooLong | StoreError> {
         const { server, want } = held
         do {
           if (held.slot) slots.leave(held.slot)

@@ -45,45 +45,48 @@ const isRepeatable = <E>({ options, request, terms }: Call<E>, { method }: Hop.H
   method !== request.method || (options.repeatable ?? terms.repeatable ?? (method !== "POST" && method !== "PATCH"))
 
 /** One exchange, with no judgement. */
-const exchange = <E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.Effect<Reply | Fault, StoreError> =>
-  Effect.gen(function* () {
-    const { clock, options, reader, terms, transport } = call
-    const request = options.latest ? yield* options.latest : call.request
-    const hop = (request !== call.request && first.redirects === 0 && Hop.first(request)) || first
-    const { body, method, url } = hop
-    const plain = Hop.headersOf(hop, request, options, reader.codings)
-    if (reader.headers) Object.assign(plain, reader.headers(plain))
-    const signed = options.sign && (yield* signedBy(options.sign, hop, plain))
-    if (signed instanceof Fault) return signed
-    const headers = signed?.headers ?? plain
-    if (options.observe) yield* options.observe({ _tag: "Sent", method, url: url.href, headers, body })
+const exchange = Effect.fnUntraced(function* <E>(
+  call: Call<E>,
+  first: Hop.Hop,
+  permit: Permit,
+): Effect.fn.Return<Reply | Fault, StoreError> {
+  const { clock, options, reader, terms, transport } = call
+  const request = options.latest ? yield* options.latest : call.request
+  const hop = (request !== call.request && first.redirects === 0 && Hop.first(request)) || first
+  const { body, method, url } = hop
+  const plain = Hop.headersOf(hop, request, options, reader.codings)
+  if (reader.headers) Object.assign(plain, reader.headers(plain))
+  const signed = options.sign && (yield* signedBy(options.sign, hop, plain))
+  if (signed instanceof Fault) return signed
+  const headers = signed?.headers ?? plain
+  if (options.observe) yield* options.observe({ _tag: "Sent", method, url: url.href, headers, body })
 
-    const receive = (incoming: Incoming): Effect.Effect<Reply, Fault | StoreError> => {
-      const { headers, setCookie, status } = incoming
-      const read =
-        setCookie.length > 0 && options.cookies
-          ? Effect.flatMap(options.cookies.set(url, setCookie), () => reader.read(incoming, url))
-          : reader.read(incoming, url)
-      const wait = retryAfter(headers, clock.unsafeCurrentTimeMillis())
-      return Effect.map(read, (text) => {
-        const reply = { url: url.href, status, headers, text, retryAfter: wait }
-        return status >= 300 && signed?.read ? signed.read(reply) : reply
-      })
-    }
-    const { timeout } = terms.retry
-    const repeatable = isRepeatable(call, hop)
-    const tls = url.protocol === "https:" ? options.tlsFor?.(hop.origin) : undefined
-    const { onRelease: onOver, sent: onSent } = permit
-    const outgoing = { url: signed?.url ?? url, method, headers, body, tls, timeout, repeatable, onSent, onOver }
-    const answer = yield* Effect.catchAll(transport(outgoing, receive), (error) =>
-      error instanceof Fault ? Effect.succeed(error) : Effect.fail(error),
+  const receive = (incoming: Incoming): Effect.Effect<Reply, Fault | StoreError> => {
+    const { headers, setCookie, status } = incoming
+    const read =
+      setCookie.length > 0 && options.cookies
+        ? Effect.flatMap(options.cookies.set(url, setCookie), () => reader.read(incoming, url))
+        : reader.read(incoming, url)
+    const wait = retryAfter(headers, clock.unsafeCurrentTimeMillis())
+    return Effect.map(read, (text) => {
+      const reply = { url: url.href, status, headers, text, retryAfter: wait }
+      return status >= 300 && signed?.read ? signed.read(reply) : reply
+    })
+  }
+  const { timeout } = terms.retry
+  const repeatable = isRepeatable(call, hop)
+  const tls = url.protocol === "https:" ? options.tlsFor?.(hop.origin) : undefined
+  const { onRelease: onOver, sent: onSent } = permit
+  const outgoing = { url: signed?.url ?? url, method, headers, body, tls, timeout, repeatable, onSent, onOver }
+  const answer = yield* Effect.catchAll(transport(outgoing, receive), (error) =>
+    error instanceof Fault ? Effect.succeed(error) : Effect.fail(error),
+  )
+  if (options.observe)
+    yield* options.observe(
+      answer instanceof Fault ? { _tag: "Failed", detail: answer.detail } : { _tag: "Answered", reply: answer },
     )
-    if (options.observe)
-      yield* options.observe(
-        answer instanceof Fault ? { _tag: "Failed", detail: answer.detail } : { _tag: "Answered", reply: answer },
-      )
-    return answer
-  })
+  return answer
+})
 
 export const headOnly: Reader = { read: () => Effect.succeed("") }
 
@@ -106,37 +109,40 @@ const knockOf = <E>(call: Call<E>, { origin }: Hop.Hop): Control => {
   return controlOf({ ...call, request, options: { observe, tlsFor } }, Hop.first(request)!)
 }
 
-const tryOnce = <E>(call: Call<E>, hop: Hop.Hop, permit: Permit): Effect.Effect<Tried<Outcome, E>, E | StoreError> =>
-  Effect.gen(function* () {
-    const { options, reader, terms } = call
-    const answer = yield* exchange(call, hop, permit)
-    const value: Outcome = answer instanceof Fault ? { hop, mishap: answer } : { hop, reply: answer }
-    const words = (): string => wordsOf(value, options)
-    if (answer instanceof Fault)
-      return { value, words, verdict: Verdict.ofMishap[answer.reason], progressed: reader.progressed?.() }
+const tryOnce = Effect.fnUntraced(function* <E>(
+  call: Call<E>,
+  hop: Hop.Hop,
+  permit: Permit,
+): Effect.fn.Return<Tried<Outcome, E>, E | StoreError> {
+  const { options, reader, terms } = call
+  const answer = yield* exchange(call, hop, permit)
+  const value: Outcome = answer instanceof Fault ? { hop, mishap: answer } : { hop, reply: answer }
+  const words = (): string => wordsOf(value, options)
+  if (answer instanceof Fault)
+    return { value, words, verdict: Verdict.ofMishap[answer.reason], progressed: reader.progressed?.() }
 
-    const ruling = yield* rulingOn(answer, options)
-    const isRuled = ruling?.is !== undefined && ruling.is !== "page"
-    const own = options.inspect && !isRuled ? yield* options.inspect(answer) : undefined
-    const verdict = Verdict.ofReply(answer, ruling, own)
-    if (verdict.meaning === "accepted") {
-      const isHarmless = terms.step === "poll" || (terms.step === "download" && hop.method === "GET")
-      return { value, words, verdict, witness: isHarmless && answer.status < 300 ? controlOf(call, hop) : undefined }
+  const ruling = yield* rulingOn(answer, options)
+  const isRuled = ruling?.is !== undefined && ruling.is !== "page"
+  const own = options.inspect && !isRuled ? yield* options.inspect(answer) : undefined
+  const verdict = Verdict.ofReply(answer, ruling, own)
+  if (verdict.meaning === "accepted") {
+    const isHarmless = terms.step === "poll" || (terms.step === "download" && hop.method === "GET")
+    return { value, words, verdict, witness: isHarmless && answer.status < 300 ? controlOf(call, hop) : undefined }
+  }
+  if (verdict.meaning === "moved") {
+    const next = Hop.follow(hop, answer, options)
+    if (Either.isRight(next)) return { value, words, verdict, next: errandOf(call, next.right) }
+    const { detail, isUndone } = next.left
+    const mishap = { reason: "Redirect", detail } as const
+    return {
+      value: { ...value, mishap },
+      words,
+      verdict: { ...verdict, meaning: "rejected", acted: verdict.acted && !isUndone },
     }
-    if (verdict.meaning === "moved") {
-      const next = Hop.follow(hop, answer, options)
-      if (Either.isRight(next)) return { value, words, verdict, next: errandOf(call, next.right) }
-      const { detail, isUndone } = next.left
-      const mishap = { reason: "Redirect", detail } as const
-      return {
-        value: { ...value, mishap },
-        words,
-        verdict: { ...verdict, meaning: "rejected", acted: verdict.acted && !isUndone },
-      }
-    }
-    if (isRuled && answer.status < 300 && reader.discard) yield* reader.discard
-    return { value, words, verdict, refresh: verdict.meaning === "denied" ? options.refresh?.(answer) : undefined }
-  })
+  }
+  if (isRuled && answer.status < 300 && reader.discard) yield* reader.discard
+  return { value, words, verdict, refresh: verdict.meaning === "denied" ? options.refresh?.(answer) : undefined }
+})
 
 const errandOf = <E>(call: Call<E>, hop: Hop.Hop): Errand<Outcome, E> => ({
   origin: hop.origin,

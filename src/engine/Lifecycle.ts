@@ -180,7 +180,7 @@ export const after = (entry: Entry, event: Event, now: number): Partial<Progress
   if (to === undefined) throw new Error(`an item that is ${from} cannot be ${event._tag}`)
   const [state, job] = shapes[to]
   const saved = savedError(entry)
-  const saying = (remark: Partial<Remark> | undefined): string => JSON.stringify({ ...remark, job })
+  const saying = (remark: Partial<Remark> | undefined): string => JSON.stringify(Object.assign({}, remark, { job }))
   const polled = { state, waitingSince: now, endedAt: null, error: null }
 
   switch (event._tag) {
@@ -189,7 +189,7 @@ export const after = (entry: Entry, event: Event, now: number): Partial<Progress
     case "Refused":
       return { state, submitId: event.before.submitId, error: event.before.error }
     case "Accepted":
-      return { ...polled, submitId: event.submitId, handle: event.handle, submittedAt: now }
+      return { submitId: event.submitId, handle: event.handle, submittedAt: now, ...polled }
     case "Found":
     case "Attached": {
       const submittedAt = saved?.doubtedAt ?? entry.endedAt ?? now

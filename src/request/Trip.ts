@@ -49,26 +49,24 @@ export class Trip<A, E, R> {
   }
 
   /** Waits until the service's health and the limits allow it, commits, sends, and decides what is to follow. */
-  attempt(errand: Errand<A, E, R>): Effect.Effect<Tried<A, E, R>, E | PausedTooLong | StoreError, R> {
-    return Effect.gen(this, function* () {
-      const { meter, until, work } = this.terms
-      while (true) {
-        if (work) work.sentAt = Infinity
-        const admission = this.admission()
-        if (admission === "ask") yield* this.lookBeforeSpending()
-        else if (typeof admission === "object") yield* this.wait(admission)
-        else {
-          const patience = this.mayPostpone("pause") ? Math.min(until, this.now + sharedPause) : until
-          const tried = yield* Effect.catchIf(
-            meter.run(this.want(errand.origin, patience), (permit) => this.send(errand, permit)),
-            (error): error is PausedTooLong => error instanceof PausedTooLong && patience < until,
-            ({ millis }) =>
-              Effect.as(this.wait({ because: "pause", until: this.now + millis, route: this.route }), undefined),
-          )
-          if (tried !== undefined) return tried
-        }
+  *attempt(errand: Errand<A, E, R>): Effect.fn.Return<Tried<A, E, R>, E | PausedTooLong | StoreError, R> {
+    const { meter, until, work } = this.terms
+    while (true) {
+      if (work) work.sentAt = Infinity
+      const admission = this.admission()
+      if (admission === "ask") yield* this.lookBeforeSpending()
+      else if (typeof admission === "object") yield* this.wait(admission)
+      else {
+        const patience = this.mayPostpone("pause") ? Math.min(until, this.now + sharedPause) : until
+        const tried = yield* Effect.catchIf(
+          meter.run(this.want(errand.origin, patience), (permit) => Effect.gen(() => this.send(errand, permit))),
+          (error): error is PausedTooLong => error instanceof PausedTooLong && patience < until,
+          ({ millis }) =>
+            Effect.as(this.wait({ because: "pause", until: this.now + millis, route: this.route }), undefined),
+        )
+        if (tried !== undefined) return tried
       }
-    })
+    }
   }
 
   /** The action when the schedule has ended before the attempts. */
@@ -164,31 +162,35 @@ export class Trip<A, E, R> {
   }
 
   /** Gives nothing if the service's health has changed during the wait for the permit. */
-  private send(errand: Errand<A, E, R>, permit: Permit): Effect.Effect<Tried<A, E, R> | undefined, E | StoreError, R> {
-    return Effect.gen(this, function* () {
-      const { charge, health, isStopping, meter, retry, work } = this.terms
+  private *send(
+    errand: Errand<A, E, R>,
+    permit: Permit,
+  ): Effect.fn.Return<Tried<A, E, R> | undefined, E | StoreError, R> {
+    const { charge, health, isStopping, meter, retry, work } = this.terms
+    yield* permit.renew
+    const admission = this.admission()
+    if (admission !== "go" && admission !== "probe") return undefined
+    if (isStopping?.() && (charge === undefined || this.mayPostpone("outage"))) return yield* postpone()
+    if (admission === "probe") this.route.probeUntil = this.now + retry.timeout
+    // A commit may take long, so the permit is checked on both sides of it.
+    if (charge) {
+      yield* charge.commit
       yield* permit.renew
-      const admission = this.admission()
-      if (admission !== "go" && admission !== "probe") return undefined
-      if (isStopping?.() && (charge === undefined || this.mayPostpone("outage"))) return yield* postpone()
-      if (admission === "probe") this.route.probeUntil = this.now + retry.timeout
-      // A commit may take long, so the permit is checked on both sides of it.
-      if (charge) yield* Effect.zipRight(charge.commit, permit.renew)
+    }
 
-      const tick = health.tick()
-      this.sentAt = this.now
-      if (work) work.sentAt = this.sentAt
-      if (work) work.sends++
-      const tried = yield* errand.send(permit)
-      this.judge(errand, tried, tick)
+    const tick = health.tick()
+    this.sentAt = this.now
+    if (work) work.sentAt = this.sentAt
+    if (work) work.sends++
+    const tried = yield* errand.send(permit)
+    this.judge(errand, tried, tick)
 
-      const { meaning, wait } = tried.verdict
-      permit.answered(this.refusal === undefined ? "accepted" : this.refusal.isGeneral ? "throttled" : "refused")
-      if (this.refusal?.isPardon) meter.relent?.(errand.origin)
-      // The pause begins while this request still holds its slot, so that no queued one slips out.
-      if (meaning === "limited" && wait) yield* meter.pause(errand.origin, Math.min(wait, sharedPause))
-      return tried
-    })
+    const { meaning, wait } = tried.verdict
+    permit.answered(this.refusal === undefined ? "accepted" : this.refusal.isGeneral ? "throttled" : "refused")
+    if (this.refusal?.isPardon) meter.relent?.(errand.origin)
+    // The pause begins while this request still holds its slot, so that no queued one slips out.
+    if (meaning === "limited" && wait) yield* meter.pause(errand.origin, Math.min(wait, sharedPause))
+    return tried
   }
 
   private judge(errand: Errand<A, E, R>, tried: Tried<A, E, R>, tick: number): void {

@@ -18,58 +18,57 @@ export interface Ended<A> {
   readonly history: Policy.History
 }
 
-export const persist = <A, E, R>(
+export const persist = Effect.fnUntraced(function* <A, E, R>(
   terms: Terms,
   first: Errand<A, E, R>,
-): Effect.Effect<Ended<A>, E | PausedTooLong | StoreError, R> =>
-  Effect.gen(function* () {
-    const trip = new Trip(terms, first, yield* Effect.clock)
-    let errand = first
-    let pauses: Schedule.ScheduleDriver<unknown> | undefined
+): Effect.fn.Return<Ended<A>, E | PausedTooLong | StoreError, R> {
+  const trip = new Trip(terms, first, yield* Effect.clock)
+  let errand = first
+  let pauses: Schedule.ScheduleDriver<unknown> | undefined
 
-    while (true) {
-      const tried: Tried<A, E, R> = yield* trip.attempt(errand)
-      const { value, verdict } = tried
-      let action = trip.action
-      if (action === "accept") return { value, verdict, how: action, history: trip.history }
-      if (!trip.mayHaveActed && action !== "follow" && terms.charge) yield* terms.charge.revert
+  while (true) {
+    const tried: Tried<A, E, R> = yield* trip.attempt(errand)
+    const { value, verdict } = tried
+    let action = trip.action
+    if (action === "accept") return { value, verdict, how: action, history: trip.history }
+    if (!trip.mayHaveActed && action !== "follow" && terms.charge) yield* terms.charge.revert
 
-      if (action === "retry") {
-        if (pauses === undefined || trip.history.attempts <= 1) pauses = yield* Schedule.driver(terms.retry.schedule)
-        const notBefore = trip.now + (verdict.wait ?? 0)
-        if (yield* Effect.isSuccess(pauses.next(value))) yield* Delay.until(notBefore)
-        else action = trip.exhaust(errand, tried)
-      }
-      if (action === "ask") action = yield* trip.ask(errand, tried)
-
-      switch (action) {
-        case "follow":
-          errand = tried.next!
-          continue
-        case "refresh":
-          yield* trip.refresh(tried)
-          break
-        case "nudge":
-          yield* Effect.sleep(Math.min(50 * 2 ** trip.history.excused, 1000))
-          break
-        case "wait":
-          yield* trip.sitOut(verdict)
-          break
-        case "hold":
-          trip.hold()
-          break
-        case "halt":
-          yield* trip.halt(tried.words())
-          return { value, verdict, how: "fail", history: trip.history }
-        case "late":
-          // A pause for all submits is no fault of the item that happened to meet it.
-          if (verdict.meaning === "limited" && terms.charge && verdict.wait)
-            yield* trip.halt(`a pause of ${Words.duration(verdict.wait)} is past the deadline: ${tried.words()}`)
-          return { value, verdict, how: action, history: trip.history }
-        case "accept":
-        case "fail":
-          return { value, verdict, how: action, history: trip.history }
-      }
-      if (Policy.undoes(verdict)) errand = first
+    if (action === "retry") {
+      if (pauses === undefined || trip.history.attempts <= 1) pauses = yield* Schedule.driver(terms.retry.schedule)
+      const notBefore = trip.now + (verdict.wait ?? 0)
+      if (yield* Effect.isSuccess(pauses.next(value))) yield* Delay.until(notBefore)
+      else action = trip.exhaust(errand, tried)
     }
-  })
+    if (action === "ask") action = yield* trip.ask(errand, tried)
+
+    switch (action) {
+      case "follow":
+        errand = tried.next!
+        continue
+      case "refresh":
+        yield* trip.refresh(tried)
+        break
+      case "nudge":
+        yield* Effect.sleep(Math.min(50 * 2 ** trip.history.excused, 1000))
+        break
+      case "wait":
+        yield* trip.sitOut(verdict)
+        break
+      case "hold":
+        trip.hold()
+        break
+      case "halt":
+        yield* trip.halt(tried.words())
+        return { value, verdict, how: "fail", history: trip.history }
+      case "late":
+        // A pause for all submits is no fault of the item that happened to meet it.
+        if (verdict.meaning === "limited" && terms.charge && verdict.wait)
+          yield* trip.halt(`a pause of ${Words.duration(verdict.wait)} is past the deadline: ${tried.words()}`)
+        return { value, verdict, how: action, history: trip.history }
+      case "accept":
+      case "fail":
+        return { value, verdict, how: action, history: trip.history }
+    }
+    if (Policy.undoes(verdict)) errand = first
+  }
+})

@@ -13,28 +13,27 @@ export const keepWitnesses = ({ witnesses }: Work): void => {
   for (const [route, witness] of witnesses) route.witness = witness
 }
 
-export const collect = <Item, Result, E, R>(
+export const collect = Effect.fnUntraced(function* <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   entry: Entry,
   work: Work,
   finished: unknown,
   context: Context<Item>,
-): Effect.Effect<Collected, unknown, R> =>
-  Effect.gen(function* () {
-    const { call, codecs, definition, packs, tally } = run
-    const { download } = definition
-    const terms = termsOf(run, "download", work, { repeatable: true, newUntil: entry.submittedAt! + appearsWithin })
-    const result = download ? yield* call(terms, () => download(finished, context)) : (finished as Result)
-    if (packs) {
-      const collected = yield* call(terms, () => split(run, packs, entry, result) as Effect.Effect<Collected, E, R>)
-      yield* tally.apply(entry, Event.Finished({ result: "null" }))
-      keepWitnesses(work)
-      return collected
-    }
-    const event = Event.Finished({ result: codecs.result.write(result) })
-    const warning = codecs.result.warning?.(result)
-    if (warning) yield* warning
-    yield* tally.apply(entry, event, { add: yield* followersOf(run, entry, result, context.item) })
+): Effect.fn.Return<Collected, unknown, R> {
+  const { call, codecs, definition, packs, tally } = run
+  const { download } = definition
+  const terms = termsOf(run, "download", work, { repeatable: true, newUntil: entry.submittedAt! + appearsWithin })
+  const result = download ? yield* call(terms, () => download(finished, context)) : (finished as Result)
+  if (packs) {
+    const collected = yield* call(terms, () => split(run, packs, entry, result) as Effect.Effect<Collected, E, R>)
+    yield* tally.apply(entry, Event.Finished({ result: "null" }))
     keepWitnesses(work)
-    return { results: 1 }
-  })
+    return collected
+  }
+  const event = Event.Finished({ result: codecs.result.write(result) })
+  const warning = codecs.result.warning?.(result)
+  if (warning) yield* warning
+  yield* tally.apply(entry, event, { add: yield* followersOf(run, entry, result, context.item) })
+  keepWitnesses(work)
+  return { results: 1 }
+})

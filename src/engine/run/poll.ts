@@ -79,6 +79,59 @@ const doubtOfLoss = <Item, Result, E, R>(
 const unproven =
   "so the job is not taken to be gone: check the address, or submit the item again with --only KEY --retry-unsure"
 
+/** Polls, and collects the result if there is one. `stage` tells how far it has got. */
+const visit = Effect.fnUntraced(function* <Item, Result, E, R>(
+  run: Run<Item, Result, E, R>,
+  overdue: Overdue,
+  entry: Entry,
+  memo: Memo,
+  stage: { step: "poll" | "download" },
+) {
+  const { cadence, call, clock, codecs, definition, health, lookout, places, settings } = run
+  const now = (): number => clock.unsafeCurrentTimeMillis()
+  const deadline = entry.waitingSince! + settings.deadline
+  const work = new Work(entry.key)
+  const context = contextOf(run, entry)
+  const handle = codecs.handle.read(entry.handle!)
+  // A job that is resumed after its deadline still gets its one poll, even if that must wait out a short pause.
+  const until = Math.max(deadline, now() + Math.min(settings.deadline, 60_000))
+  const terms = termsOf(run, "poll", work, {
+    repeatable: true,
+    newUntil: entry.submittedAt! + appearsWithin,
+    until,
+    deadline,
+  })
+  const status = yield* overdue(
+    work,
+    deadline,
+    call(terms, () => definition.poll(handle, context)),
+  )
+
+  const age = now() - entry.submittedAt!
+  if (status._tag !== "Pending" || !status.options.unexpected) lookout.pollWorked()
+  if (memo?.age !== undefined && !(status._tag === "Failed" && status.again))
+    cadence.observe(memo.age, age, status._tag !== "Pending")
+  if (status._tag === "Pending") {
+    health.forget(entry.key, true)
+    return yield* goOn(run, entry, memo, status.options, age)
+  }
+
+  keepWitnesses(work)
+  lookout.sawEnd(entry.key)
+  if (status._tag === "Failed") {
+    const remark = { step: "poll", message: status.message }
+    return yield* status.again ? again(run, entry, memo, status.message) : end(run, entry, Event.JobFailed({ remark }))
+  }
+  if (status._tag !== "Done") throw new TypeError("poll must give Operation.pending, done or failed")
+  stage.step = "download"
+  const { failure } = yield* collect(run, entry, work, status.value, context)
+  if (failure === undefined) health.streaks.end("failed", "uncollected")
+  else health.streaks.add("failed", entry.key, failure)
+  health.forget(entry.key, true)
+  places.grow()
+  return Option.none()
+})
+
 export const poll = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   overdue: Overdue,
@@ -86,57 +139,14 @@ export const poll = <Item, Result, E, R>(
   memo: Memo,
 ): Step<R> => {
   if (memo?.lastWords !== undefined) return expire(run, entry, memo.lastWords, false)
-  const { cadence, call, clock, codecs, definition, health, lookout, places, settings, tally } = run
+  const { clock, definition, health, settings, tally } = run
   const now = (): number => clock.unsafeCurrentTimeMillis()
   const deadline = entry.waitingSince! + settings.deadline
-  const work = new Work(entry.key)
-  let step = "poll"
-
-  const polled = Effect.gen(function* () {
-    const context = contextOf(run, entry)
-    const handle = codecs.handle.read(entry.handle!)
-    // A job that is resumed after its deadline still gets its one poll, even if that must wait out a short pause.
-    const until = Math.max(deadline, now() + Math.min(settings.deadline, 60_000))
-    const terms = termsOf(run, "poll", work, {
-      repeatable: true,
-      newUntil: entry.submittedAt! + appearsWithin,
-      until,
-      deadline,
-    })
-    const status = yield* overdue(
-      work,
-      deadline,
-      call(terms, () => definition.poll(handle, context)),
-    )
-
-    const age = now() - entry.submittedAt!
-    if (status._tag !== "Pending" || !status.options.unexpected) lookout.pollWorked()
-    if (memo?.age !== undefined && !(status._tag === "Failed" && status.again))
-      cadence.observe(memo.age, age, status._tag !== "Pending")
-    if (status._tag === "Pending") {
-      health.forget(entry.key, true)
-      return yield* goOn(run, entry, memo, status.options, age)
-    }
-
-    keepWitnesses(work)
-    lookout.sawEnd(entry.key)
-    if (status._tag === "Failed") {
-      const remark = { step, message: status.message }
-      return yield* status.again
-        ? again(run, entry, memo, status.message)
-        : end(run, entry, Event.JobFailed({ remark }))
-    }
-    if (status._tag !== "Done") throw new TypeError("poll must give Operation.pending, done or failed")
-    step = "download"
-    const { failure } = yield* collect(run, entry, work, status.value, context)
-    if (failure === undefined) health.streaks.end("failed", "uncollected")
-    else health.streaks.add("failed", entry.key, failure)
-    health.forget(entry.key, true)
-    places.grow()
-    return Option.none()
-  })
+  const stage: { step: "poll" | "download" } = { step: "poll" }
+  const polled = visit(run, overdue, entry, memo, stage)
 
   return onItemFailure(polled, definition.classify, ({ message, status, ...diagnosis }: Diagnosis, error): Step<R> => {
+    const { step } = stage
     const held = status === 429 || error instanceof PausedTooLong
     if (step === "poll" && (diagnosis.fault !== "permanent" || held) && now() >= deadline)
       return expire(run, entry, message, false)

@@ -53,14 +53,17 @@ class Submit<Item, Result, E, R> {
 
   perform(): Step<R> {
     const { definition, flights } = this.run
-    return onItemFailure(this.attempt(), definition.classify, (diagnosis, error) => this.fail(diagnosis, error)).pipe(
+    return onItemFailure(
+      Effect.gen(() => this.attempt()),
+      definition.classify,
+      (diagnosis, error) => this.fail(diagnosis, error),
+    ).pipe(
       Effect.tapErrorCause((cause) => (postponementIn(cause) ? this.revertUnsent() : Effect.void)),
       Effect.ensuring(Effect.sync(() => flights.land(this.before.key))),
     )
   }
 
-  private attempt(): Effect.Effect<Effect.Effect.Success<Step<R>>, unknown, R> {
-    return Effect.gen(this, function* () {
+  private *attempt(): Effect.fn.Return<Effect.Effect.Success<Step<R>>, unknown, R> {
       const { before, repeatable, run, submitId, work } = this
       const { call, codecs, definition, flights, health } = run
       const { find, prepare, renew } = definition
@@ -84,7 +87,7 @@ class Submit<Item, Result, E, R> {
         revert: Effect.suspend(() => this.revert()),
       }
       const terms = termsOf(run, "submit", work, { repeatable, charge })
-      const answer = yield* call(terms, () => definition.submit(context.item, { ...context, prepared }))
+    const answer = yield* call(terms, () => definition.submit(context.item, { prepared, ...context }))
 
       const options = answer instanceof Pending ? answer.options : { handle: answer }
       const waiting = yield* this.accept(Event.Accepted({ submitId, handle: codecs.handle.write(options.handle) }))
@@ -93,7 +96,6 @@ class Submit<Item, Result, E, R> {
       health.streaks.end("unsent", "rejected")
       health.forget(before.key, true)
       return yield* wait(run, waiting, { polls: 0, age: 0, odd: 0, agains: this.memo?.agains }, options)
-    })
   }
 
   private leave(): Effect.Effect<void, StoreError> {
@@ -140,9 +142,8 @@ class Submit<Item, Result, E, R> {
   }
 
   /** Another worker may have given this submit up for lost meanwhile. Its job is worth having all the same. */
-  private accept(event: Event): Effect.Effect<Entry, StoreError> {
+  private *accept(event: Event): Effect.fn.Return<Entry, StoreError> {
     const { book, tally } = this.run
-    return Effect.gen(this, function* () {
       while (true) {
         const recorded = yield* tally.tryApply(this.entry, event)
         if (Option.isSome(recorded)) return (this.entry = recorded.value)
@@ -150,7 +151,6 @@ class Submit<Item, Result, E, R> {
         if (current?.submitId !== this.submitId || !allows(current, "Accepted")) return yield* postpone()
         this.entry = current
       }
-    })
   }
 
   private fail(diagnosis: Diagnosis, error: E | undefined): Step<never> {

@@ -102,7 +102,7 @@ export const wait = <Item, Result, E, R>(
       : // One last poll at the deadline, so that a job which has finished by then is not thrown away.
         Effect.succeedSome({
           due: Math.min(now + Math.max(millis, hint), Math.max(deadline, now + settings.min)),
-          memo: { ...memo, movable: after === undefined },
+          memo: { movable: after === undefined, ...memo },
         }),
   )
 }

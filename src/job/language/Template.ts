@@ -51,15 +51,14 @@ export const leadOf = ([first]: Template): Hole | undefined => (typeof first ===
 export type Values = ReadonlyMap<Hole, unknown>
 
 /** Evaluates holes, so that templates can then be filled synchronously. Those in `values` already are left as they are. */
-export const resolve = (
+export const resolve = Effect.fnUntraced(function* (
   holes: ReadonlyArray<Hole>,
   scope: Scope,
   values: Map<Hole, unknown> = new Map(),
-): Effect.Effect<Values, Unworkable> =>
-  Effect.gen(function* () {
-    for (const hole of holes) if (!values.has(hole)) values.set(hole, yield* Expression.evaluate(hole, scope))
-    return values
-  })
+): Effect.fn.Return<Values, Unworkable> {
+  for (const hole of holes) if (!values.has(hole)) values.set(hole, yield* Expression.evaluate(hole, scope))
+  return values
+})
 
 const noValue = (hole: Hole): Unworkable => unworkable(`{{ ${hole.source} }} has no value`)
 

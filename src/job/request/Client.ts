@@ -8,6 +8,7 @@ import type { Folder } from "../../../services/Folder.js"
 import {
   type Event,
   type Poller,
+  type PollerError,
   type Reply,
   RequestFailed,
   type RequestOptions,
@@ -172,10 +173,10 @@ export class Client {
     const viewOf = (reply: Reply): View =>
       last?.reply === reply ? last : (last = enough && isEventStream(reply) ? View.ofEvents(reply) : new View(reply))
 
-    const fill = Effect.suspend(() => {
-      visit.shared = shared.current()
-      return Effect.map(this.build(request, visit, sending, rows), (filled) => (built = filled))
-    })
+    const fill = Effect.map(
+      Effect.gen(() => this.build(request, visit, sending, rows)),
+      (filled) => (built = filled),
+    )
     let carried: Visit["shared"]
     const isSigned = request.holes.some(signs)
     const latest = Effect.suspend(() => {
@@ -217,17 +218,18 @@ export class Client {
       observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built, event)) : undefined,
     }
 
-    return Effect.gen(this, function* () {
-      yield* shared.ensure(request)
-      carried = shared.current()
-      yield* fill
+    const leave = (): Effect.Effect<Reply, Failure | PollerError> => {
       sending.onBuilt?.(built.url)
       const sent = save
-        ? poller.download(built.request, save.path, { ...options, scratch: save.scratch, unpack: save.unpack })
+        ? poller.download(built.request, save.path, { scratch: save.scratch, unpack: save.unpack, ...options })
         : poller.request(built.request, options)
-      const reply = yield* carriesShared ? shared.during(sent) : sent
-      return ruling?.wait === undefined ? viewOf(reply) : viewOf({ ...reply, retryAfter: ruling.wait })
-    }).pipe(
+      return carriesShared ? shared.during(sent) : sent
+    }
+
+    return shared.ensure(request).pipe(
+      Effect.flatMap(() => ((carried = shared.current()), fill)),
+      Effect.flatMap(leave),
+      Effect.map((reply) => viewOf(ruling?.wait === undefined ? reply : { ...reply, retryAfter: ruling.wait })),
       Effect.catchAll((error): Effect.Effect<never, Failure> => {
         if (error instanceof Unworkable) return this.refuse(request.step, error.message)
         if (!(error instanceof RequestFailed)) return Effect.fail(error)
@@ -245,29 +247,28 @@ export class Client {
     )
   }
 
-  private build(
+  private *build(
     request: Request,
     visit: Visit,
     { link, local }: Sending,
     rows?: Supplied,
-  ): Effect.Effect<Built, Unworkable> {
-    return Effect.gen(this, function* () {
+  ): Effect.fn.Return<Built, Unworkable> {
+    visit.shared = this.shared.current()
       const held = yield* Held.valuesOf(request, visit)
       if (local && "cursor" in local && local.cursor === undefined)
         for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
       for (const [hole, value] of rows?.values ?? []) held.set(hole, value)
       const scope: Scope = {
-        ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local),
         now: yield* Clock.currentTimeMillis,
         isSecret: this.isSecret,
         onSigned: (made) => this.secrets.add(made),
+      ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local),
       }
       const values = yield* Template.resolve(request.holes, scope, held)
       const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
       for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
       if (built.isLink) this.secrets.addLink(built.url)
       return built
-    })
   }
 
   /** A hole such as `"Bearer " & token` holds a secret that a server may echo on its own. */

@@ -70,7 +70,7 @@ export class Visit {
     { captured, from, held, home, trail }: Handle,
   ) {
     const pack = (this.pack = context && isPack(context.item) ? context.item : undefined)
-    const fixed = { ...context, env: setting.env }
+    const fixed = { env: setting.env, ...context }
     // These rows can only be counted. A request that reads them is given the real ones.
     this.fixed = pack ? { ...fixed, item: undefined, group: pack.group, rows: Array(pack.count) } : fixed
     this.captured = captured

@@ -15,11 +15,10 @@ import { type Unworkable, unworkable } from "../language/Unworkable.js"
 const aboutTheRequest = ["halt", "expired", "busy"]
 
 /** The name of the first rule that holds. */
-export const firstMatch = <Name extends string>(
+export const firstMatch = Effect.fnUntraced(function* <Name extends string>(
   rules: ReadonlyArray<readonly [Name, Expression.Expression | undefined]>,
   scope: Scope,
-): Effect.Effect<Name | undefined, Unworkable> =>
-  Effect.gen(function* () {
+): Effect.fn.Return<Name | undefined, Unworkable> {
     const saysNothingOfTheJob = isAboutTheRequest(scope.view!.reply.status)
     for (const [name, rule] of rules) {
       if (rule === undefined) continue
@@ -27,7 +26,7 @@ export const firstMatch = <Name extends string>(
       if (Expression.isTrue(yield* Expression.evaluate(rule, scope))) return name
     }
     return undefined
-  })
+})
 
 /** Rules are written for the API's own replies. One that trips over a gateway's error page has simply not matched. */
 export const leniently = <A>(
@@ -51,8 +50,11 @@ export const durationOf = (
   })
 
 /** What `replies`, and then a step's `failed`, say of a reply. They meet replies of every shape, so none is an error. */
-export const ruling = (replies: Replies | undefined, own: Rejection | undefined, scope: Scope): Effect.Effect<Ruling> =>
-  Effect.gen(function* () {
+export const ruling = Effect.fnUntraced(function* (
+  replies: Replies | undefined,
+  own: Rejection | undefined,
+  scope: Scope,
+): Effect.fn.Return<Ruling> {
     const wait = replies?.wait && (yield* orNothing(durationOf("replies.wait", replies.wait, scope)))
     const rules = [
       ["halt", replies?.halt],
@@ -65,7 +67,7 @@ export const ruling = (replies: Replies | undefined, own: Rejection | undefined,
       if (is) return { is, wait }
     }
     return { wait }
-  })
+})
 
 export const isNotJson = (view: View): boolean => {
   const { reply } = view

@@ -42,16 +42,19 @@ export const beginnings = ({ downloads, functions, poll, submit: { request } }: 
     return Operation.pending({ handle: visit.save({ at, reply: { ...reply, url, headers } }), after: 0 })
   }
 
-  const waiting = (visit: Visit, view: View, pause?: number): Effect.Effect<Started, Unworkable> =>
-    Effect.gen(function* () {
-      yield* memory.hold(visit, view)
-      // The job is running, and an estimate that cannot be read is no reason to lose it.
-      const after =
-        pause ??
-        (poll?.first &&
-          (yield* Effect.orElseSucceed(durationOf("poll.first", poll.first, visit.scope()), () => undefined)))
-      return Operation.pending({ handle: visit.save(), after, notBefore: view.reply.retryAfter })
-    })
+  const waiting = Effect.fnUntraced(function* (
+    visit: Visit,
+    view: View,
+    pause?: number,
+  ): Effect.fn.Return<Started, Unworkable> {
+    yield* memory.hold(visit, view)
+    // The job is running, and an estimate that cannot be read is no reason to lose it.
+    const after =
+      pause ??
+      (poll?.first &&
+        (yield* Effect.orElseSucceed(durationOf("poll.first", poll.first, visit.scope()), () => undefined)))
+    return Operation.pending({ handle: visit.save(), after, notBefore: view.reply.retryAfter })
+  })
 
   /** A submit other than a POST names its own resource. */
   const trailOf = ({ reply }: View, url: unknown): Conventions.Trail => {

@@ -64,32 +64,31 @@ const claim = (folder: Downloader["folder"], name: string, owner: string): Effec
   )
 
 /** One part for each value of `each`, with the file that is its own. `taken` counts the names that the item has asked for. */
-const partsOf = (
+const partsOf = Effect.fnUntraced(function* (
   { client, folder }: Downloader,
   { each, to }: Download,
   visit: Visit,
   taken: Map<string, number>,
-): Effect.Effect<ReadonlyArray<Part>, Failure> =>
-  Effect.gen(function* () {
-    const read = <A>(effect: Effect.Effect<A, Unworkable>): Effect.Effect<A, Failure> =>
-      client.reading("download", visit.view!, effect)
-    const values = each && Expression.toList(yield* read(Expression.evaluate(each, visit.scope())))
-    const locals = values?.map((each, index) => ({ each, index })) ?? [undefined]
-    if (to === undefined) return locals.map((local) => ({ local, name: undefined }))
+): Effect.fn.Return<ReadonlyArray<Part>, Failure> {
+  const read = <A>(effect: Effect.Effect<A, Unworkable>): Effect.Effect<A, Failure> =>
+    client.reading("download", visit.view!, effect)
+  const values = each && Expression.toList(yield* read(Expression.evaluate(each, visit.scope())))
+  const locals = values?.map((each, index) => ({ each, index })) ?? [undefined]
+  if (to === undefined) return locals.map((local) => ({ local, name: undefined }))
 
-    const wanted: Array<string> = []
-    for (const local of locals) {
-      const filled = yield* read(Template.resolve(Template.holesOf(to), visit.scope(visit.view, local)))
-      wanted.push(yield* read(attempt(() => FileName.fill(to, filled))))
-    }
-    const owners = wanted.map(
-      (name) => `${visit.context!.key}\0${name}\0${taken.set(name, (taken.get(name) ?? 0) + 1).get(name)}`,
-    )
-    const names = yield* Effect.forEach(wanted, (name, index) => claim(folder, name, owners[index]!), {
-      concurrency: Math.min(wanted.length, 256) || 1,
-    })
-    return locals.map((local, index) => ({ local, name: names[index] }))
+  const wanted: Array<string> = []
+  for (const local of locals) {
+    const filled = yield* read(Template.resolve(Template.holesOf(to), visit.scope(visit.view, local)))
+    wanted.push(yield* read(attempt(() => FileName.fill(to, filled))))
+  }
+  const owners = wanted.map(
+    (name) => `${visit.context!.key}\0${name}\0${taken.set(name, (taken.get(name) ?? 0) + 1).get(name)}`,
+  )
+  const names = yield* Effect.forEach(wanted, (name, index) => claim(folder, name, owners[index]!), {
+    concurrency: Math.min(wanted.length, 256) || 1,
   })
+  return locals.map((local, index) => ({ local, name: names[index] }))
+})
 
 /** One entry of `download`, as it is being fetched. */
 interface Round extends Downloader {
@@ -124,58 +123,59 @@ const readersOf = (
 ]
 
 /** Gives the reply, if it was read. */
-const fetchPart = (round: Round, { local, name }: Part): Effect.Effect<View | undefined, Failure> =>
-  Effect.gen(function* () {
-    const { address, client, doubts, download, folder, memory, progress, sheets, visit } = round
-    const { request } = download
-    if (download.base64) return yield* Effect.as(saveBase64(round, local, name!), undefined)
-    const given = request.url.length === 0 ? address : undefined
-    if (request.url.length === 0 && given === undefined)
-      return yield* client.puzzled(
-        "download",
-        visit.view!,
-        "the download has no url, and no convention names one result to fetch",
-      )
-    let link = ""
-    const isPage = name === undefined ? pageFor(readersOf(client.job, download)) : pageForFile(name)
-    const sending = {
-      local,
-      isPage,
-      link: given?.url,
-      accept: given?.accept,
-      objection: signInFor(visit, name),
-      rejection: download,
-      onBuilt: (url: URL) => void (link = url.href),
-    }
-    const fetch = { client, download, visit, sending }
-    const fetched = yield* Effect.either(
-      name === undefined ? (sheets?.fetch(fetch) ?? Pages.read(fetch, round.count)) : Pages.save(fetch, folder, name),
+const fetchPart = Effect.fnUntraced(function* (
+  round: Round,
+  { local, name }: Part,
+): Effect.fn.Return<View | undefined, Failure> {
+  const { address, client, doubts, download, folder, memory, progress, sheets, visit } = round
+  const { request } = download
+  if (download.base64) return yield* Effect.as(saveBase64(round, local, name!), undefined)
+  const given = request.url.length === 0 ? address : undefined
+  if (request.url.length === 0 && given === undefined)
+    return yield* client.puzzled(
+      "download",
+      visit.view!,
+      "the download has no url, and no convention names one result to fetch",
     )
-    if (Either.isLeft(fetched)) {
-      if (round.mayLack && isLacking(fetched.left, link)) return undefined
-      noteFailure(round, link, fetched.left)
-      return yield* Effect.fail(fetched.left)
-    }
-    const view = fetched.right
-    if (name !== undefined) {
-      progress.saved.add(name)
-      yield* doubts.ofFile(name, view)
-    }
-    const found = yield* client.reading("download", view, allCaptures(request, visit, view, local))
-    memory.keep(visit, view, found)
-    return name === undefined ? view : undefined
-  })
+  let link = ""
+  const isPage = name === undefined ? pageFor(readersOf(client.job, download)) : pageForFile(name)
+  const sending = {
+    local,
+    isPage,
+    link: given?.url,
+    accept: given?.accept,
+    objection: signInFor(visit, name),
+    rejection: download,
+    onBuilt: (url: URL) => void (link = url.href),
+  }
+  const fetch = { client, download, visit, sending }
+  const fetched = yield* Effect.either(
+    name === undefined ? (sheets?.fetch(fetch) ?? Pages.read(fetch, round.count)) : Pages.save(fetch, folder, name),
+  )
+  if (Either.isLeft(fetched)) {
+    if (round.mayLack && isLacking(fetched.left, link)) return undefined
+    noteFailure(round, link, fetched.left)
+    return yield* Effect.fail(fetched.left)
+  }
+  const view = fetched.right
+  if (name !== undefined) {
+    progress.saved.add(name)
+    yield* doubts.ofFile(name, view)
+  }
+  const found = yield* client.reading("download", view, allCaptures(request, visit, view, local))
+  memory.keep(visit, view, found)
+  return name === undefined ? view : undefined
+})
 
-const resumePart = (round: Round, part: Part): Effect.Effect<View | undefined, Failure> =>
-  Effect.gen(function* () {
-    const { folder, halt, progress, resumable, visit } = round
-    const { name } = part
-    const { submitId } = visit.context!
-    if (halt) return yield* Effect.fail(halt)
-    if (name === undefined || !resumable) return yield* fetchPart(round, part)
-    if (progress.saved.has(name) || (yield* folder.isFinished(name, submitId))) return undefined
-    return yield* Effect.zipLeft(fetchPart(round, part), folder.finish(name, submitId))
-  })
+const resumePart = Effect.fnUntraced(function* (round: Round, part: Part): Effect.fn.Return<View | undefined, Failure> {
+  const { folder, halt, progress, resumable, visit } = round
+  const { name } = part
+  const { submitId } = visit.context!
+  if (halt) return yield* Effect.fail(halt)
+  if (name === undefined || !resumable) return yield* fetchPart(round, part)
+  if (progress.saved.has(name) || (yield* folder.isFinished(name, submitId))) return undefined
+  return yield* Effect.zipLeft(fetchPart(round, part), folder.finish(name, submitId))
+})
 
 /** A part that fails does not interrupt the others, so that a retry has only that one to fetch. */
 const fetchParts = (
@@ -199,37 +199,36 @@ const gathered = (views: ReadonlyArray<View>, before: View): View =>
   )
 
 /** Gives the names of the item's files. A reply that is not saved becomes the visit's latest. */
-export const downloadAll = (
+export const downloadAll = Effect.fnUntraced(function* (
   downloader: Downloader,
   visit: Visit,
   address: Address | undefined,
   progress: Progress,
-): Effect.Effect<ReadonlyArray<string>, Failure> =>
-  Effect.gen(function* () {
-    const { client, folder, mayLack = false, sheets } = downloader
-    const { downloads } = client.job
-    const taken = new Map<string, number>()
-    const files = new Set<string>()
-    progress.renewable = false
+): Effect.fn.Return<ReadonlyArray<string>, Failure> {
+  const { client, folder, mayLack = false, sheets } = downloader
+  const { downloads } = client.job
+  const taken = new Map<string, number>()
+  const files = new Set<string>()
+  progress.renewable = false
 
-    for (const download of downloads) {
-      const parts = yield* Effect.catchIf(
-        partsOf(downloader, download, visit, taken),
-        (error) => mayLack && isLacking(error, ""),
-        () => Effect.succeed([]),
-      )
-      // With one file there is nothing to skip, and a capture has to see its reply again.
-      const resumable = !mayLack && (downloads.length > 1 || parts.length > 1) && download.request.capture.length === 0
-      const count = Pages.allowance(client)
-      const round = { ...downloader, download, visit, address, progress, count, resumable, halt: undefined }
-      const views = yield* fetchParts(round, parts)
-      if (download.to !== undefined)
-        for (const { name } of mayLack ? parts.filter(({ name }) => progress.saved.has(name!)) : parts)
-          for (const file of download.unpack ? yield* folder.list(name!) : [name!]) files.add(file)
-      else if (sheets === undefined) {
-        const latest = attempt(() => (download.each ? gathered(views as ReadonlyArray<View>, visit.view!) : views[0]))
-        visit.view = yield* client.reading("download", visit.view!, latest)
-      }
+  for (const download of downloads) {
+    const parts = yield* Effect.catchIf(
+      partsOf(downloader, download, visit, taken),
+      (error) => mayLack && isLacking(error, ""),
+      () => Effect.succeed([]),
+    )
+    // With one file there is nothing to skip, and a capture has to see its reply again.
+    const resumable = !mayLack && (downloads.length > 1 || parts.length > 1) && download.request.capture.length === 0
+    const count = Pages.allowance(client)
+    const round = { download, visit, address, progress, count, resumable, halt: undefined, ...downloader }
+    const views = yield* fetchParts(round, parts)
+    if (download.to !== undefined)
+      for (const { name } of mayLack ? parts.filter(({ name }) => progress.saved.has(name!)) : parts)
+        for (const file of download.unpack ? yield* folder.list(name!) : [name!]) files.add(file)
+    else if (sheets === undefined) {
+      const latest = attempt(() => (download.each ? gathered(views as ReadonlyArray<View>, visit.view!) : views[0]))
+      visit.view = yield* client.reading("download", visit.view!, latest)
     }
-    return [...files]
-  })
+  }
+  return [...files]
+})

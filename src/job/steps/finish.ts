@@ -9,7 +9,7 @@ import { isWritten } from "../file/origins.js"
 import * as Digits from "../language/digits.js"
 import * as Expression from "../language/Expression.js"
 import type { Scope } from "../language/Scope.js"
-import { attempt, unworkable } from "../language/Unworkable.js"
+import { attempt, type Unworkable, unworkable } from "../language/Unworkable.js"
 import type { Failure } from "../request/Client.js"
 import { pageFor } from "../request/rules.js"
 import type { Item, Visit } from "../request/Visit.js"
@@ -53,8 +53,7 @@ export const filesOf = (finisher: Finisher): ((finished: Finished) => Effect.Eff
   /** A download without a URL is itself the final fetch. */
   const savesResult = job.downloads.some(({ base64, request }) => request.url.length === 0 && base64 === undefined)
 
-  const fetchResource = ({ at, visit }: Finished): Effect.Effect<void, Failure> =>
-    Effect.gen(function* () {
+  const fetchResource = Effect.fnUntraced(function* ({ at, visit }: Finished): Effect.fn.Return<void, Failure> {
       const address = Conventions.addressOf(at)
       const isLeft = savesResult || (address?.isData && job.downloads.length > 0)
       if (at !== "submitted" && (address === undefined || isLeft)) return
@@ -135,11 +134,9 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   const readsJson = pageFor([job.result]) !== undefined
   const [fetchAll, toOutput] = [filesOf(finisher), outputOf(finisher)]
 
-  const resultOf = ({ at, visit }: Finished): Effect.Effect<unknown, Failure> => {
+  const valueOf = Effect.fnUntraced(function* ({ at, visit }: Finished): Effect.fn.Return<unknown, Unworkable> {
     const view = visit.view!
     const { downloads, result } = job
-    if (result === undefined && downloads.at(-1)?.to !== undefined) return Effect.void
-    return Effect.gen(function* () {
       const flaw = result === undefined || readsJson ? yield* attempt(() => flawOf(view)) : undefined
       if (flaw) return yield* unworkable(`the result ${flaw}${view.isBrokenJson ? "" : " with download.to"}`)
       if (result === undefined) yield* doubts.ofContent(view)
@@ -147,14 +144,17 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
       const isKept = transform === undefined && (result?.names.includes("body") ?? true)
       const read = isKept ? yield* attempt(() => view.exact) : view
       if (result === undefined) return Conventions.resultOf(downloads.length === 0 ? at : "reply", read)
-      return yield* Effect.tap(Expression.evaluate(result, visit.scope(read)), (value) =>
-        doubts.ofResult(visit, view, value),
-      )
-    }).pipe((read) => client.reading("result", view, read))
-  }
+    const value = yield* Expression.evaluate(result, visit.scope(read))
+    yield* doubts.ofResult(visit, view, value)
+    return value
+  })
 
-  return (finished) =>
-    Effect.gen(function* () {
+  const resultOf = (finished: Finished): Effect.Effect<unknown, Failure> =>
+    job.result === undefined && job.downloads.at(-1)?.to !== undefined
+      ? Effect.void
+      : client.reading("result", finished.visit.view!, valueOf(finished))
+
+  return Effect.fnUntraced(function* (finished) {
       const { at, visit } = finished
       const last = visit.view!
       const files = yield* fetchAll(finished)

@@ -95,8 +95,11 @@ export const poll = (
   const failed = (visit: Visit, failure: string): Status =>
     mayHaveLines ? Operation.done({ visit, at: "reply", polled: true, failure }) : Operation.failed(failure)
 
-  const conclude = (visit: Visit, view: View, rule: Rule): Effect.Effect<Status, Unworkable | Failure> =>
-    Effect.gen(function* () {
+  const conclude = Effect.fnUntraced(function* (
+    visit: Visit,
+    view: View,
+    rule: Rule,
+  ): Effect.fn.Return<Status, Unworkable | Failure> {
       const words = (otherwise: string): Effect.Effect<string> => client.words(section.error, visit.scope(), otherwise)
       if (rule === "again") return Operation.again(yield* words("the job ended without doing the work"))
       if (rule === "failed") return failed(visit, yield* words("the job failed"))
@@ -129,17 +132,16 @@ export const poll = (
       }
     })
 
-  return (visit) =>
-    Effect.gen(function* () {
+  return Effect.fnUntraced(function* (visit) {
       const { trail } = visit
       let found: Captures = {}
       let rule: Rule
       /** What a stream's earlier events have given. */
       let earlier: Captures = {}
       const match = (view: View): Effect.Effect<Rule, Unworkable> =>
-        Effect.gen(function* () {
-          found = { ...earlier, ...(yield* captures(request, visit, view)) }
-          return yield* firstMatch(rules, visit.scope(view, found))
+      Effect.flatMap(captures(request, visit, view), (captured) => {
+        found = Object.assign({}, earlier, captured)
+        return firstMatch(rules, visit.scope(view, found))
         })
       const enough: Sending["enough"] = (event, soFar, hasMore) =>
         hasMore && readsText && soFar.text.length > longStream

@@ -14,20 +14,19 @@ import type { Visit } from "../request/Visit.js"
 export type Captures = Readonly<Record<string, unknown>>
 
 /** The captures that have a value. Each can use those before it. */
-export const captures = (
+export const captures = Effect.fnUntraced(function* (
   { capture }: Pick<Request, "capture">,
   visit: Visit,
   view: View,
   local?: Captures,
-): Effect.Effect<Captures, Unworkable> =>
-  Effect.gen(function* () {
-    const found: Record<string, unknown> = {}
-    for (const [name, expression] of capture) {
-      const value = yield* Expression.evaluate(expression, visit.scope(view, { ...local, ...found }))
-      if (value !== undefined) found[name] = value
-    }
-    return found
-  })
+): Effect.fn.Return<Captures, Unworkable> {
+  const found: Record<string, unknown> = {}
+  for (const [name, expression] of capture) {
+    const value = yield* Expression.evaluate(expression, visit.scope(view, { ...local, ...found }))
+    if (value !== undefined) found[name] = value
+  }
+  return found
+})
 
 /** Fails for the first capture that has no value. A job's id cannot be `null`, but a finished job's field can. */
 export const complete = (
@@ -69,7 +68,7 @@ export const memoryOf = (job: Job): Memory => {
   return {
     keep: (visit, view, found) => {
       for (const name in found) {
-        visit.captured = { ...visit.captured, [name]: found[name] }
+        visit.captured = Object.assign({}, visit.captured, { [name]: found[name] })
         noteSource(visit, view, name, found[name])
       }
     },

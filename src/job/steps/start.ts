@@ -40,8 +40,7 @@ export const starter = (client: Client, memory: Memory): Start => {
   const { request } = submit
   const { adopt, final, waiting } = beginnings(client.job, memory)
 
-  const byConvention: Start["read"] = (visit, view, redirected) =>
-    Effect.gen(function* () {
+  const byConvention: Start["read"] = Effect.fnUntraced(function* (visit, view, redirected) {
       let reading = yield* attempt(() => Conventions.afterSubmit(request.method, view, redirected))
       if (poll?.done && reading._tag === "Done")
         reading = (yield* Expression.holds(poll.done, visit.scope()))
@@ -68,8 +67,7 @@ export const starter = (client: Client, memory: Memory): Start => {
     })
 
   return {
-    read: (visit, view, redirected) =>
-      Effect.gen(function* () {
+    read: Effect.fnUntraced(function* (visit, view, redirected) {
         const found = yield* allCaptures(request, visit, view)
         memory.keep(visit, view, found)
         visit.view = view

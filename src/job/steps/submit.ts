@@ -58,41 +58,36 @@ export const submit = (client: Client, start: Start): ((visit: Visit) => Effect.
           return start.adopt(visit, view, poll?.request.url.length === 0 ? { url: location, ...found } : found)
         })
 
-  return (visit) =>
-    Effect.gen(function* () {
-      let sentTo: URL | undefined
-      let matched = undefined as (typeof rules)[number][0] | undefined
-      const inspect: Sending["inspect"] = (view) =>
-        Effect.gen(function* () {
-          matched = yield* client.reading(
-            "submit",
-            view,
-            leniently(view, firstMatch(rulesFor(view), visit.scope(view))),
-          )
-          if (matched) yield* client.note(() => `submit.${matched} holds`)
-          if (matched === "busy") return "busy"
-          return matched || stops(view) ? "accept" : undefined
-        })
-      const onBuilt = (url: URL): void => void (sentTo = url)
+  return Effect.fnUntraced(function* (visit) {
+    let sentTo: URL | undefined
+    let matched = undefined as (typeof rules)[number][0] | undefined
+    const inspect: Sending["inspect"] = (view) =>
+      Effect.gen(function* () {
+        matched = yield* client.reading("submit", view, leniently(view, firstMatch(rulesFor(view), visit.scope(view))))
+        if (matched) yield* client.note(() => `submit.${matched} holds`)
+        if (matched === "busy") return "busy"
+        return matched || stops(view) ? "accept" : undefined
+      })
+    const onBuilt = (url: URL): void => void (sentTo = url)
 
-      const view = yield* client.send(request, visit, { inspect: inspects ? inspect : undefined, isPage, onBuilt })
-      if (matched === "failed")
-        return yield* client.turnedDown(
-          view,
-          yield* client.words(submit.error, visit.scope(view), "the server rejected it"),
-        )
-      if (matched === "exists")
-        return yield* Effect.mapError(existing(visit, view), ({ message }) =>
-          client.puzzled("submit", view, `its job is there already, but ${message}`, { exists: true }),
-        )
-      const redirected = view.reply.url !== sentTo?.href
-      return yield* Effect.catchTag(start.read(visit, view, redirected), "Unworkable", ({ message }) =>
-        client.puzzled("submit", view, message, {
-          astray: isPage?.(view),
-          clue: clueOf(client, visit, view, redirected),
-        }),
+    const view = yield* client.send(request, visit, { inspect: inspects ? inspect : undefined, isPage, onBuilt })
+    if (matched === "failed")
+      return yield* client.turnedDown(
+        view,
+        yield* client.words(submit.error, visit.scope(view), "the server rejected it"),
       )
-    })
+    if (matched === "exists")
+      return yield* Effect.mapError(existing(visit, view), ({ message }) =>
+        client.puzzled("submit", view, `its job is there already, but ${message}`, { exists: true }),
+      )
+    const redirected = view.reply.url !== sentTo?.href
+    return yield* Effect.catchTag(start.read(visit, view, redirected), "Unworkable", ({ message }) =>
+      client.puzzled("submit", view, message, {
+        astray: isPage?.(view),
+        clue: clueOf(client, visit, view, redirected),
+      }),
+    )
+  })
 }
 
 /** Reads a kept reply as today's job file would have. */
