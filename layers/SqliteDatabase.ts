@@ -10,6 +10,7 @@ import { make, type StartOptions } from "./database/make.js"
 import * as SqliteClient from "./database/sqliteClient.js"
 import { damaged, explain } from "./database/sqliteErrors.js"
 import * as SqliteLock from "./database/sqliteLock.js"
+import * as SqliteLog from "./database/sqliteLog.js"
 import { publish } from "./folder/disk.js"
 
 export interface Options extends StartOptions {
@@ -61,11 +62,10 @@ const connect = ({ exclusive = false, path }: Options): Effect.Effect<SqlClient,
       if (verdict !== "ok") return yield* damaged(path, verdict?.split("\n").at(-1) ?? "")
     }
     yield* attempt(() => db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON"))
+    if (!exclusive) return yield* SqliteClient.make(db)
     // libsql closes a connection only when its statements are collected, so fold the log into the file here.
-    if (exclusive) {
-      yield* Effect.addFinalizer(() => Effect.ignore(attempt(() => db.exec("PRAGMA wal_checkpoint(TRUNCATE)"))))
-    }
-    return yield* SqliteClient.make(db)
+    yield* Effect.addFinalizer(() => Effect.ignore(attempt(() => db.exec("PRAGMA wal_checkpoint(TRUNCATE)"))))
+    return yield* SqliteClient.make(db, yield* Effect.mapError(SqliteLog.takeOver(db), explain(path)))
   })
 
 export const layer = (options: Options): Layer.Layer<Database> =>

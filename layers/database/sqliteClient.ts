@@ -33,10 +33,14 @@ export const open = (path: string): Effect.Effect<Libsql.Database, SqlError, Sco
     (db) => Effect.sync(() => db.close()),
   )
 
-export const make = (db: Libsql.Database): Effect.Effect<SqlClient.SqlClient> => {
+/** `afterCommit` runs before the connection is given to anyone else, so nothing is read that a power cut could undo. */
+export const make = (
+  db: Libsql.Database,
+  afterCommit: Effect.Effect<void, SqlError> = Effect.void,
+): Effect.Effect<SqlClient.SqlClient> => {
   const statements = new Map<string, Libsql.Statement>()
 
-  const run = <Row>(sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<Array<Row>, SqlError> =>
+  const step = <Row>(sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<Array<Row>, SqlError> =>
     Effect.try({
       try: () => {
         // SQLite rolls back by itself when the disk is full, and then refuses to do so again.
@@ -53,6 +57,13 @@ export const make = (db: Libsql.Database): Effect.Effect<SqlClient.SqlClient> =>
       },
       catch: (cause) => new SqlError({ cause, message: "Failed to execute statement" }),
     })
+
+  const run = <Row>(sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<Array<Row>, SqlError> =>
+    /^\s*SELECT\b/i.test(sql)
+      ? step(sql, params, raw)
+      : Effect.uninterruptible(
+          Effect.tap(step<Row>(sql, params, raw), () => (db.inTransaction ? Effect.void : afterCommit)),
+        )
 
   const execute: Connection["execute"] = (sql, params) => run(sql, params, false)
   const connection: Connection = {

@@ -57,21 +57,30 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
 
         const isDue = (): boolean => open && heap.earliest <= now()
 
-        // A runner takes step after step while any is due, which spares a fork for each.
-        const run = (key: string): Effect.Effect<void, E, R> => {
+        /** Runners that have nothing to do. Each is given its next key, or nothing when it is to end. */
+        const resting: Array<(key?: string) => void> = []
+        const dismiss = (): void => resting.splice(0).forEach((wake) => wake())
+        const take = (): string => {
+          const key = heap.pop()!
           running.add(key)
-          return Effect.flatMap(
-            Effect.suspend(() => step(key, memos.get(key)!)),
-            (next) => {
-              running.delete(key)
-              if (Option.isSome(next)) schedule(key, next.value)
-              else memos.delete(key)
-              if (isDue()) return run(heap.pop()!)
-              if (active-- === concurrency) changed.unsafeOpen()
-              return Effect.void
-            },
-          )
+          return key
         }
+
+        // A runner takes step after step, and rests for as long as any other works, which spares a fork for each step.
+        const rest = Effect.async<string | undefined>((resume) => {
+          resting.push((key) => resume(Effect.succeed(key)))
+          if (active-- === concurrency) changed.unsafeOpen()
+          if (active === 0 || !open) dismiss()
+        })
+        const run = Effect.fnUntraced(function* (key: string | undefined) {
+          while (key !== undefined) {
+            const next = yield* step(key, memos.get(key)!)
+            running.delete(key)
+            if (Option.isSome(next)) schedule(key, next.value)
+            else memos.delete(key)
+            key = isDue() ? take() : yield* rest
+          }
+        })
         const stopAll = (cause: Cause.Cause<E>): Effect.Effect<boolean> => {
           open = false
           return Deferred.failCause(failure, cause)
@@ -89,7 +98,8 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
             changed.unsafeClose()
             while (active < concurrency && isDue()) {
               active++
-              yield* runners.fork(Effect.catchAllCause(run(heap.pop()!), stopAll))
+              if (resting.length > 0) resting.pop()!(take())
+              else yield* runners.fork(Effect.catchAllCause(run(take()), stopAll))
             }
             if (active < concurrency && heap.earliest < alarm) {
               alarm = heap.earliest
