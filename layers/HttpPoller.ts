@@ -5,7 +5,6 @@ import type { IllegalArgumentException } from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as FiberRef from "effect/FiberRef"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
@@ -93,7 +92,8 @@ const make = (
       reader: Reader,
       until?: number,
     ): Effect.Effect<Reply, PollerError | E> =>
-      FiberRef.getWith(Terms.current, (inherited) => {
+      Effect.withFiberRuntime((fiber) => {
+        const inherited = fiber.getFiberRef(Terms.current)
         const sent = typeof request === "string" ? HttpClientRequest.get(request) : request
         const terms = inherited ?? {
           meter,

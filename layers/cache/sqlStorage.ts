@@ -2,7 +2,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { Database, Migration } from "../../services/Database.js"
 import { jsonRows } from "../database/jsonRows.js"
-import { inTransaction } from "../database/transactions.js"
+import { isInTransaction } from "../database/transactions.js"
 import { type Use, withLease } from "./lease.js"
 import type { OpenStorage } from "./Storage.js"
 import { Turns } from "./Turns.js"
@@ -27,6 +27,8 @@ const keyRows = jsonRows({ key: "TEXT" })
 
 /** A key may be any string, while PostgreSQL's text takes neither NUL nor half a surrogate pair. */
 const escaped = (key: string): string => JSON.stringify(key).slice(1, -1)
+
+const inTransaction = Effect.withFiberRuntime<boolean>((fiber) => Effect.succeed(isInTransaction(fiber)))
 
 export const sqlStorage = (database: Context.Tag.Service<Database>): OpenStorage => {
   // Not `Effect.cached`, which would remember a failure or an interruption as well. A transaction may be rolled back.

@@ -5,7 +5,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
-import { inTransaction } from "./transactions.js"
+import { isInTransaction } from "./transactions.js"
 
 interface Call<In, Out, E> {
   readonly input: In
@@ -68,7 +68,7 @@ export const grouped = <In, Out, E>(
         work.unsafeOpen()
       })
     return (input) =>
-      Effect.flatMap(inTransaction, (alone) =>
-        alone ? Effect.map(run([input]), ([output]) => output!) : inGroup(input),
+      Effect.withFiberRuntime<Out, E>((fiber) =>
+        isInTransaction(fiber) ? Effect.map(run([input]), ([output]) => output!) : inGroup(input),
       )
   })

@@ -5,6 +5,7 @@
 import { type SqlClient, TransactionConnection } from "@effect/sql/SqlClient"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
 
 interface Transaction {
@@ -59,7 +60,6 @@ export const tracking = (client: SqlClient): SqlClient => {
   return Object.assign(client, { withTransaction })
 }
 
-/** Whether this fiber is inside an open transaction of a `Database`, and so holds a connection that others wait for. */
-export const inTransaction: Effect.Effect<boolean> = Effect.map(FiberRef.get(FiberRef.currentContext), (context) =>
-  around(context).some(({ open }) => open),
-)
+/** Whether a fiber is inside an open transaction of a `Database`, and so holds a connection that others wait for. */
+export const isInTransaction = ({ currentContext }: Pick<Fiber.RuntimeFiber<unknown>, "currentContext">): boolean =>
+  around(currentContext).some(({ open }) => open)

@@ -16,14 +16,19 @@ const noTime = (key: string, { due }: Next<unknown>): string =>
 const judged = <Memo, E, R>(
   key: string,
   step: Effect.Effect<Option.Option<Next<Memo>>, E, R>,
+  watch: Unheard.Unheard["watch"],
 ): Effect.Effect<Option.Option<Next<Memo>>, E, R> =>
   Effect.matchCauseEffect(step, {
     onSuccess: (next) =>
-      Option.isSome(next) && hasNoTime(next.value) ? Effect.dieMessage(noTime(key, next.value)) : Effect.succeed(next),
+      Option.isSome(next) && hasNoTime(next.value)
+        ? watch(Effect.dieMessage(noTime(key, next.value)))
+        : Effect.succeed(next),
     onFailure: (cause) =>
-      Cause.isInterruptedOnly(cause)
-        ? Effect.dieMessage(`the step of "${key}" interrupted itself, or waited for something that was interrupted`)
-        : Effect.failCause(cause),
+      watch(
+        Cause.isInterruptedOnly(cause)
+          ? Effect.dieMessage(`the step of "${key}" interrupted itself, or waited for something that was interrupted`)
+          : Effect.failCause(cause),
+      ),
   })
 
 export const guarded = <Memo>(
@@ -54,11 +59,10 @@ export const guarded = <Memo>(
           )
           const { drain, failure } = yield* queue.serve(
             (key, memo) =>
-              watch(
-                judged(
-                  key,
-                  Effect.suspend(() => step(key, memo)),
-                ),
+              judged(
+                key,
+                Effect.suspend(() => step(key, memo)),
+                watch,
               ),
             { concurrency: Math.min(Math.floor(concurrency), Number.MAX_SAFE_INTEGER) },
           )

@@ -3,6 +3,7 @@ import type { HttpClientRequest } from "@effect/platform/HttpClientRequest"
 import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Eager from "../../base/eager.js"
 import type { Permit } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
 import type { PollerError, Reply, RequestOptions } from "../../services/Poller.js"
@@ -45,7 +46,7 @@ const isRepeatable = <E>({ options, request, terms }: Call<E>, { method }: Hop.H
   method !== request.method || (options.repeatable ?? terms.repeatable ?? (method !== "POST" && method !== "PATCH"))
 
 /** One exchange, with no judgement. */
-const exchange = Effect.fnUntraced(function* <E>(
+const exchange = Eager.fn(function* <E>(
   call: Call<E>,
   first: Hop.Hop,
   permit: Permit,
@@ -68,7 +69,7 @@ const exchange = Effect.fnUntraced(function* <E>(
         ? Effect.flatMap(options.cookies.set(url, setCookie), () => reader.read(incoming, url))
         : reader.read(incoming, url)
     const wait = retryAfter(headers, clock.unsafeCurrentTimeMillis())
-    return Effect.map(read, (text) => {
+    return Eager.map(read, (text) => {
       const reply = { url: url.href, status, headers, text, retryAfter: wait }
       return status >= 300 && signed?.read ? signed.read(reply) : reply
     })
@@ -109,7 +110,7 @@ const knockOf = <E>(call: Call<E>, { origin }: Hop.Hop): Control => {
   return controlOf({ ...call, request, options: { observe, tlsFor } }, Hop.first(request)!)
 }
 
-const tryOnce = Effect.fnUntraced(function* <E>(
+const tryOnce = Eager.fn(function* <E>(
   call: Call<E>,
   hop: Hop.Hop,
   permit: Permit,

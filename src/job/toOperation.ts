@@ -119,6 +119,7 @@ export const toOperation = (
     const folder = yield* Folder
     const client: Client = new Client(
       job,
+      yield* Effect.clock,
       yield* Poller,
       folder.spool,
       yield* sharedValues(job, options.batch, setting, () => client),

@@ -1,6 +1,7 @@
 /** The state of one request on its way through the loop, and the effects of each action. */
 import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
+import * as Eager from "../../base/eager.js"
 import * as Delay from "../../patterns/Delay.js"
 import { PausedTooLong, type Permit, type Want } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
@@ -59,7 +60,7 @@ export class Trip<A, E, R> {
       else {
         const patience = this.mayPostpone("pause") ? Math.min(until, this.now + sharedPause) : until
         const tried = yield* Effect.catchIf(
-          meter.run(this.want(errand.origin, patience), (permit) => Effect.gen(() => this.send(errand, permit))),
+          meter.run(this.want(errand.origin, patience), (permit) => Eager.run(this.send(errand, permit))),
           (error): error is PausedTooLong => error instanceof PausedTooLong && patience < until,
           ({ millis }) =>
             Effect.as(this.wait({ because: "pause", until: this.now + millis, route: this.route }), undefined),

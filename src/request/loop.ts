@@ -1,6 +1,7 @@
 /** A request from its first try to its end. It is the one retry loop, for HTTP requests and for an operation's calls. */
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
+import * as Eager from "../../base/eager.js"
 import * as Delay from "../../patterns/Delay.js"
 import type { PausedTooLong } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
@@ -18,7 +19,7 @@ export interface Ended<A> {
   readonly history: Policy.History
 }
 
-export const persist = Effect.fnUntraced(function* <A, E, R>(
+export const persist = Eager.fn(function* <A, E, R>(
   terms: Terms,
   first: Errand<A, E, R>,
 ): Effect.fn.Return<Ended<A>, E | PausedTooLong | StoreError, R> {

@@ -1,10 +1,11 @@
-import { expect, it } from "@effect/vitest"
+import { expect, it, vi } from "@effect/vitest"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import * as Fs from "node:fs"
 import { dirname, join } from "node:path"
+import { setTimeout } from "node:timers/promises"
 import * as SqliteDatabase from "../../layers/SqliteDatabase.js"
 import { Database, type Migration } from "../../services/Database.js"
 import { another, folder } from "./support.js"
@@ -110,10 +111,57 @@ it.scopedLive("says so when the path cannot be a database", () =>
 
 it.scopedLive("still syncs every commit after a transaction", () =>
   Effect.gen(function* () {
-    const { use } = yield* open(yield* file)
+    const { use } = yield* open(yield* file, false)
     yield* use((sql) => sql.withTransaction(sql`INSERT INTO things VALUES (1)`))
     const pragmas = yield* use((sql) => Effect.all([sql`PRAGMA synchronous`.values, sql`PRAGMA journal_mode`.values]))
     expect(pragmas.flat(2)).toEqual([2, "wal"])
+  }),
+)
+
+/** Puts `instead` in the place of every file's sync. It is given the file's inode. */
+const syncing = (path: string, instead: (inode: number) => Promise<void>) =>
+  Effect.acquireRelease(
+    Effect.promise(async () => {
+      const handle = await Fs.promises.open(dirname(path))
+      await handle.close()
+      return vi.spyOn(Object.getPrototypeOf(handle), "sync").mockImplementation(function () {
+        return instead(Fs.fstatSync(this.fd).ino)
+      })
+    }),
+    (spy) => Effect.sync(() => spy.mockRestore()),
+  )
+
+it.scopedLive("lets nobody hear of a run's commit before its log is synced", () =>
+  Effect.gen(function* () {
+    const path = yield* file
+    const { use } = yield* open(path)
+    const events = []
+    yield* syncing(path, async (inode) => {
+      await setTimeout(5)
+      events.push(inode === Fs.statSync(`${path}-wal`).ino ? "synced" : "another file")
+    })
+    const noting = (event: string, run) => Effect.map(use(run), () => events.push(event))
+
+    yield* Effect.all(
+      [
+        noting("written", (sql) => sql`INSERT INTO things VALUES (1)`),
+        noting("read", (sql) => sql`SELECT * FROM things`),
+      ],
+      { concurrency: 2 },
+    )
+    expect([events[0], events.splice(0).sort()]).toEqual(["synced", ["read", "synced", "written"]])
+
+    yield* noting("committed", (sql) => sql.withTransaction(Effect.repeatN(sql`INSERT INTO things VALUES (2)`, 2)))
+    expect(events).toEqual(["synced", "committed"])
+  }),
+)
+
+it.scopedLive("fails a run's write whose log cannot be synced", () =>
+  Effect.gen(function* () {
+    const path = yield* file
+    const { use } = yield* open(path)
+    yield* syncing(path, () => Promise.reject(Object.assign(new Error("no space left"), { code: "ENOSPC" })))
+    expect(yield* Effect.flip(use((sql) => sql`INSERT INTO things VALUES (1)`))).toMatchObject({ reason: "Full" })
   }),
 )
 

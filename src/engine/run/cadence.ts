@@ -4,6 +4,7 @@ import * as Option from "effect/Option"
 import type * as Schedule from "effect/Schedule"
 import * as ScheduleDecision from "effect/ScheduleDecision"
 import * as ScheduleIntervals from "effect/ScheduleIntervals"
+import * as Eager from "../../../base/eager.js"
 import type { Meter } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Notes } from "../../../services/Ledger.js"
@@ -61,7 +62,7 @@ export const make = (settings: Settings, meter: Meter, notes: Notes): Effect.Eff
       (id, polls, age) =>
         polls === 0 && first !== undefined
           ? Effect.succeed(first)
-          : Effect.map(pause(id, polls, age), (millis) =>
+          : Eager.map(pause(id, polls, age), (millis) =>
               millis === Infinity ? millis : Math.min(max, Math.max(min, millis)),
             )
 

@@ -1,5 +1,6 @@
 /** Turns a finished job into its item's result. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import type { Entry } from "../../../services/Ledger.js"
 import { appearsWithin, type Work } from "../../request/Terms.js"
 import { Event } from "../Lifecycle.js"
@@ -13,7 +14,7 @@ export const keepWitnesses = ({ witnesses }: Work): void => {
   for (const [route, witness] of witnesses) route.witness = witness
 }
 
-export const collect = Effect.fnUntraced(function* <Item, Result, E, R>(
+export const collect = Eager.fn(function* <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   entry: Entry,
   work: Work,

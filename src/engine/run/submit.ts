@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { randomUUID } from "node:crypto"
+import { bracket } from "../../../base/bracket.js"
 import { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
@@ -53,13 +54,18 @@ class Submit<Item, Result, E, R> {
 
   perform(): Step<R> {
     const { definition, flights } = this.run
-    return onItemFailure(
+    const attempted = onItemFailure(
       Effect.gen(() => this.attempt()),
       definition.classify,
       (diagnosis, error) => this.fail(diagnosis, error),
-    ).pipe(
-      Effect.tapErrorCause((cause) => (postponementIn(cause) ? this.revertUnsent() : Effect.void)),
-      Effect.ensuring(Effect.sync(() => flights.land(this.before.key))),
+    )
+    const reverted = Effect.catchAllCause(attempted, (cause) =>
+      Effect.zipRight(postponementIn(cause) ? this.revertUnsent() : Effect.void, Effect.failCause(cause)),
+    )
+    return bracket(
+      () => this.before.key,
+      () => reverted,
+      (key) => flights.land(key),
     )
   }
 

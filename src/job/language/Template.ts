@@ -1,6 +1,7 @@
 /** Text with `{{ expression }}` holes. A value that fills a hole is never looked at for further holes. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Eager from "../../../base/eager.js"
 import * as Json from "../../text/Json.js"
 import * as Expression from "./Expression.js"
 import { Raw } from "./functions.js"
@@ -51,7 +52,7 @@ export const leadOf = ([first]: Template): Hole | undefined => (typeof first ===
 export type Values = ReadonlyMap<Hole, unknown>
 
 /** Evaluates holes, so that templates can then be filled synchronously. Those in `values` already are left as they are. */
-export const resolve = Effect.fnUntraced(function* (
+export const resolve = Eager.fn(function* (
   holes: ReadonlyArray<Hole>,
   scope: Scope,
   values: Map<Hole, unknown> = new Map(),

@@ -1,7 +1,8 @@
 /** Sends a job's requests. Every error that leaves it is free of secrets. */
-import * as Clock from "effect/Clock"
+import type { Clock } from "effect/Clock"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import type { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Folder } from "../../../services/Folder.js"
@@ -82,6 +83,7 @@ export class Client {
 
   constructor(
     readonly job: Job,
+    private readonly clock: Clock,
     private readonly poller: Context.Tag.Service<Poller>,
     private readonly spool: Context.Tag.Service<Folder>["spool"],
     private readonly shared: SharedValues,
@@ -130,7 +132,7 @@ export class Client {
   }
 
   reading<A>(step: string, view: View, read: Effect.Effect<A, Unworkable>): Effect.Effect<A, StepFailed> {
-    return Effect.mapError(read, ({ message }) => this.puzzled(step, view, message))
+    return Eager.catchAll(read, ({ message }) => this.puzzled(step, view, message))
   }
 
   /** Gives a visit the shared values without sending anything. */
@@ -173,15 +175,13 @@ export class Client {
     const viewOf = (reply: Reply): View =>
       last?.reply === reply ? last : (last = enough && isEventStream(reply) ? View.ofEvents(reply) : new View(reply))
 
-    const fill = Effect.map(
-      Effect.gen(() => this.build(request, visit, sending, rows)),
-      (filled) => (built = filled),
-    )
+    const fill = (): Effect.Effect<Built, Unworkable> =>
+      Eager.map(Eager.run(this.build(request, visit, sending, rows)), (filled) => (built = filled))
     let carried: Visit["shared"]
     const isSigned = request.holes.some(signs)
     const latest = Effect.suspend(() => {
       const isCurrent = carried === (carried = shared.current()) && !isSigned
-      return Effect.map(isCurrent ? Effect.void : Effect.ignore(fill), () => built.request)
+      return Effect.map(isCurrent ? Effect.void : Effect.ignore(fill()), () => built.request)
     })
     const refresh = (reply: Reply): Effect.Effect<void> | undefined =>
       // A stranger was never given the token, so its 401 says nothing about it.
@@ -196,7 +196,7 @@ export class Client {
       objected = objection?.(view, built.url)
       const own = objected !== undefined ? rejected : isPage?.(view) ? page : undefined
       if (job.replies === undefined && rejection?.failed === undefined) return Effect.succeed(own)
-      return Effect.map(
+      return Eager.map(
         Rules.ruling(job.replies, rejection, visit.scope(view, local)),
         (ruled) => (ruling = ruled.is === undefined ? { ...ruled, ...own } : ruled),
       )
@@ -226,9 +226,8 @@ export class Client {
       return carriesShared ? shared.during(sent) : sent
     }
 
-    return shared.ensure(request).pipe(
-      Effect.flatMap(() => ((carried = shared.current()), fill)),
-      Effect.flatMap(leave),
+    const filled = Eager.flatMap(shared.ensure(request), () => ((carried = shared.current()), fill()))
+    return Eager.flatMap(filled, leave).pipe(
       Effect.map((reply) => viewOf(ruling?.wait === undefined ? reply : { ...reply, retryAfter: ruling.wait })),
       Effect.catchAll((error): Effect.Effect<never, Failure> => {
         if (error instanceof Unworkable) return this.refuse(request.step, error.message)
@@ -259,8 +258,8 @@ export class Client {
         for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
       for (const [hole, value] of rows?.values ?? []) held.set(hole, value)
       const scope: Scope = {
-        now: yield* Clock.currentTimeMillis,
-        isSecret: this.isSecret,
+now: this.clock.unsafeCurrentTimeMillis(),
+isSecret: this.isSecret,
         onSigned: (made) => this.secrets.add(made),
       ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local),
       }

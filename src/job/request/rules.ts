@@ -1,5 +1,6 @@
 /** Tests a job file's rules on a reply. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import { parseDuration } from "../../../base/spelling.js"
 import type { Ruling } from "../../../services/Poller.js"
 import { isOk } from "../../http/signIn.js"
@@ -15,7 +16,7 @@ import { type Unworkable, unworkable } from "../language/Unworkable.js"
 const aboutTheRequest = ["halt", "expired", "busy"]
 
 /** The name of the first rule that holds. */
-export const firstMatch = Effect.fnUntraced(function* <Name extends string>(
+export const firstMatch = Eager.fn(function* <Name extends string>(
   rules: ReadonlyArray<readonly [Name, Expression.Expression | undefined]>,
   scope: Scope,
 ): Effect.fn.Return<Name | undefined, Unworkable> {
@@ -50,7 +51,7 @@ export const durationOf = (
   })
 
 /** What `replies`, and then a step's `failed`, say of a reply. They meet replies of every shape, so none is an error. */
-export const ruling = Effect.fnUntraced(function* (
+export const ruling = Eager.fn(function* (
   replies: Replies | undefined,
   own: Rejection | undefined,
   scope: Scope,

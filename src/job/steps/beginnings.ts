@@ -1,6 +1,7 @@
 /** The first handle of a job, whether a submit has started it or it was found later. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import * as Eager from "../../../base/eager.js"
 import type { Reply } from "../../../services/Poller.js"
 import * as Operation from "../../engine/Operation.js"
 import type * as Conventions from "../../http/Conventions.js"
@@ -42,11 +43,7 @@ export const beginnings = ({ downloads, functions, poll, submit: { request } }: 
     return Operation.pending({ handle: visit.save({ at, reply: { ...reply, url, headers } }), after: 0 })
   }
 
-  const waiting = Effect.fnUntraced(function* (
-    visit: Visit,
-    view: View,
-    pause?: number,
-  ): Effect.fn.Return<Started, Unworkable> {
+  const waiting = Eager.fn(function* (visit: Visit, view: View, pause?: number): Effect.fn.Return<Started, Unworkable> {
     yield* memory.hold(visit, view)
     // The job is running, and an estimate that cannot be read is no reason to lose it.
     const after =

@@ -2,6 +2,7 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Eager from "../../../base/eager.js"
 import type { Folder } from "../../../services/Folder.js"
 import type { Address } from "../../http/Conventions.js"
 import { View } from "../../http/View.js"
@@ -64,7 +65,7 @@ const claim = (folder: Downloader["folder"], name: string, owner: string): Effec
   )
 
 /** One part for each value of `each`, with the file that is its own. `taken` counts the names that the item has asked for. */
-const partsOf = Effect.fnUntraced(function* (
+const partsOf = Eager.fn(function* (
   { client, folder }: Downloader,
   { each, to }: Download,
   visit: Visit,
@@ -123,7 +124,7 @@ const readersOf = (
 ]
 
 /** Gives the reply, if it was read. */
-const fetchPart = Effect.fnUntraced(function* (
+const fetchPart = Eager.fn(function* (
   round: Round,
   { local, name }: Part,
 ): Effect.fn.Return<View | undefined, Failure> {
@@ -167,7 +168,7 @@ const fetchPart = Effect.fnUntraced(function* (
   return name === undefined ? view : undefined
 })
 
-const resumePart = Effect.fnUntraced(function* (round: Round, part: Part): Effect.fn.Return<View | undefined, Failure> {
+const resumePart = Eager.fn(function* (round: Round, part: Part): Effect.fn.Return<View | undefined, Failure> {
   const { folder, halt, progress, resumable, visit } = round
   const { name } = part
   const { submitId } = visit.context!
@@ -199,7 +200,7 @@ const gathered = (views: ReadonlyArray<View>, before: View): View =>
   )
 
 /** Gives the names of the item's files. A reply that is not saved becomes the visit's latest. */
-export const downloadAll = Effect.fnUntraced(function* (
+export const downloadAll = Eager.fn(function* (
   downloader: Downloader,
   visit: Visit,
   address: Address | undefined,

@@ -1,5 +1,6 @@
 /** From a finished job to its item's result: the final fetch, `download`, `result`, `transform` and `follow`. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import type { Script } from "../../../services/Sandbox.js"
 import * as Conventions from "../../http/Conventions.js"
 import { flawOf } from "../../http/flaws.js"
@@ -53,7 +54,7 @@ export const filesOf = (finisher: Finisher): ((finished: Finished) => Effect.Eff
   /** A download without a URL is itself the final fetch. */
   const savesResult = job.downloads.some(({ base64, request }) => request.url.length === 0 && base64 === undefined)
 
-  const fetchResource = Effect.fnUntraced(function* ({ at, visit }: Finished): Effect.fn.Return<void, Failure> {
+  const fetchResource = Eager.fn(function* ({ at, visit }: Finished): Effect.fn.Return<void, Failure> {
       const address = Conventions.addressOf(at)
       const isLeft = savesResult || (address?.isData && job.downloads.length > 0)
       if (at !== "submitted" && (address === undefined || isLeft)) return
@@ -75,7 +76,7 @@ export const filesOf = (finisher: Finisher): ((finished: Finished) => Effect.Eff
   ): Effect.Effect<ReadonlyArray<string>, Failure> => {
     const before = progress.saved.size
     const { at, polled, visit } = finished
-    return Effect.flatMap(fetchResource(finished), () =>
+    return Eager.flatMap(fetchResource(finished), () =>
       downloadAll(finisher, visit, Conventions.addressOf(at), progress),
     ).pipe(
       Effect.catchAll((error) =>
@@ -134,7 +135,7 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   const readsJson = pageFor([job.result]) !== undefined
   const [fetchAll, toOutput] = [filesOf(finisher), outputOf(finisher)]
 
-  const valueOf = Effect.fnUntraced(function* ({ at, visit }: Finished): Effect.fn.Return<unknown, Unworkable> {
+  const valueOf = Eager.fn(function* ({ at, visit }: Finished): Effect.fn.Return<unknown, Unworkable> {
     const view = visit.view!
     const { downloads, result } = job
       const flaw = result === undefined || readsJson ? yield* attempt(() => flawOf(view)) : undefined
@@ -154,19 +155,19 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
       ? Effect.void
       : client.reading("result", finished.visit.view!, valueOf(finished))
 
-  return Effect.fnUntraced(function* (finished) {
+  return Eager.fn(function* (finished) {
       const { at, visit } = finished
       const last = visit.view!
       const files = yield* fetchAll(finished)
       const raw = yield* resultOf(finished)
       // A reply past the limits of JSON shows no signs.
-      if (at === "reply")
-        yield* Effect.flatten(
-          Effect.orElseSucceed(
+    const warning =
+      at === "reply" &&
+      (yield* Eager.catchAll(
             attempt(() => doubts.ofFinal(last)),
             () => Effect.void,
-          ),
-        )
+      ))
+    if (warning) yield* warning
       return yield* toOutput(raw, files, visit.pack ? {} : (visit.context!.item as Item), visit.scope())
     })
 }

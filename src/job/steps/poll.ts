@@ -1,5 +1,6 @@
 /** `poll`: the job file's rules first, and the conventions where it has no `done`. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import * as Conventions from "../../http/Conventions.js"
 import { isWebPage } from "../../http/signIn.js"
 import { View } from "../../http/View.js"
@@ -95,7 +96,7 @@ export const poll = (
   const failed = (visit: Visit, failure: string): Status =>
     mayHaveLines ? Operation.done({ visit, at: "reply", polled: true, failure }) : Operation.failed(failure)
 
-  const conclude = Effect.fnUntraced(function* (
+  const conclude = Eager.fn(function* (
     visit: Visit,
     view: View,
     rule: Rule,
@@ -132,14 +133,14 @@ export const poll = (
       }
     })
 
-  return Effect.fnUntraced(function* (visit) {
+  return Eager.fn(function* (visit) {
       const { trail } = visit
       let found: Captures = {}
       let rule: Rule
       /** What a stream's earlier events have given. */
       let earlier: Captures = {}
       const match = (view: View): Effect.Effect<Rule, Unworkable> =>
-      Effect.flatMap(captures(request, visit, view), (captured) => {
+      Eager.flatMap(captures(request, visit, view), (captured) => {
         found = Object.assign({}, earlier, captured)
         return firstMatch(rules, visit.scope(view, found))
         })
@@ -154,13 +155,10 @@ export const poll = (
               },
             })
       const inspect: Sending["inspect"] = (view) =>
-        match(view).pipe(
-          (matching) => client.reading("poll", view, leniently(view, matching)),
-          Effect.map((matched) => {
+      Eager.map(client.reading("poll", view, leniently(view, match(view))), (matched) => {
             rule = matched
             return rule || (trail && view.reply.status === 404 && Conventions.endsWith404(trail)) ? "accept" : undefined
-          }),
-        )
+      })
       const conventional = request.url.length === 0
       const view = yield* client.send(conventional && trail?.url === undefined ? resource : request, visit, {
         inspect,
@@ -171,8 +169,8 @@ export const poll = (
       })
       memory.keep(visit, view, found)
       visit.view = view
-      const status = yield* Effect.catchTag(conclude(visit, view, rule), "Unworkable", ({ message }) =>
-        client.puzzled("poll", view, message),
+    const status = yield* Eager.catchAll(conclude(visit, view, rule), (error) =>
+      error._tag === "Unworkable" ? client.puzzled("poll", view, error.message) : Effect.fail(error),
       )
       yield* client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`))
       return status

@@ -1,5 +1,6 @@
 /** Takes from a reply what later requests need. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import type { View } from "../../http/View.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
@@ -14,7 +15,7 @@ import type { Visit } from "../request/Visit.js"
 export type Captures = Readonly<Record<string, unknown>>
 
 /** The captures that have a value. Each can use those before it. */
-export const captures = Effect.fnUntraced(function* (
+export const captures = Eager.fn(function* (
   { capture }: Pick<Request, "capture">,
   visit: Visit,
   view: View,
@@ -45,7 +46,7 @@ export const allCaptures = (
   view: View,
   local?: Captures,
 ): Effect.Effect<Captures, Unworkable> =>
-  Effect.tap(captures(request, visit, view, local), (found) => complete(request, found))
+  Eager.flatMap(captures(request, visit, view, local), (found) => Eager.map(complete(request, found), () => found))
 
 export interface Memory {
   readonly keep: (visit: Visit, view: View, found: Captures) => void

@@ -1,5 +1,6 @@
 /** Reads the reply to a submit. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import type * as Operation from "../../engine/Operation.js"
 import * as Conventions from "../../http/Conventions.js"
 import type { View } from "../../http/View.js"
@@ -40,7 +41,11 @@ export const starter = (client: Client, memory: Memory): Start => {
   const { request } = submit
   const { adopt, final, waiting } = beginnings(client.job, memory)
 
-  const byConvention: Start["read"] = Effect.fnUntraced(function* (visit, view, redirected) {
+  const byConvention = Eager.fn(function* (
+    visit: Visit,
+    view: View,
+    redirected: boolean,
+  ): Effect.fn.Return<Started, Unworkable | Operation.StepFailed> {
       let reading = yield* attempt(() => Conventions.afterSubmit(request.method, view, redirected))
       if (poll?.done && reading._tag === "Done")
         reading = (yield* Expression.holds(poll.done, visit.scope()))
@@ -67,7 +72,7 @@ export const starter = (client: Client, memory: Memory): Start => {
     })
 
   return {
-    read: Effect.fnUntraced(function* (visit, view, redirected) {
+    read: Eager.fn(function* (visit, view, redirected) {
         const found = yield* allCaptures(request, visit, view)
         memory.keep(visit, view, found)
         visit.view = view

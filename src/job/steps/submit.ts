@@ -1,5 +1,6 @@
 /** `submit`: the one request that costs money. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import type { Reply } from "../../../services/Poller.js"
 import type * as Operation from "../../engine/Operation.js"
 import { View } from "../../http/View.js"
@@ -58,7 +59,7 @@ export const submit = (client: Client, start: Start): ((visit: Visit) => Effect.
           return start.adopt(visit, view, poll?.request.url.length === 0 ? { url: location, ...found } : found)
         })
 
-  return Effect.fnUntraced(function* (visit) {
+  return Eager.fn(function* (visit) {
     let sentTo: URL | undefined
     let matched = undefined as (typeof rules)[number][0] | undefined
     const inspect: Sending["inspect"] = (view) =>
