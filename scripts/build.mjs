@@ -1,6 +1,7 @@
 // Builds the library with its types, the bundled command and the job file's JSON Schema.
 import { build } from "esbuild"
 import { execFile } from "node:child_process"
+import { createHash } from "node:crypto"
 import fs from "node:fs"
 import { createRequire } from "node:module"
 import { fileURLToPath } from "node:url"
@@ -33,28 +34,64 @@ const page = async () => {
   return outputFiles
 }
 
-// These are hundreds of small modules, which load several times faster as a few files. Each command is a chunk of its own.
-const bundled = /^(@effect\/|(yaml|jsonata|lossless-json|eventsource-parser|fastest-levenshtein)$)/
+// These are hundreds of small modules, which load several times faster as one file.
+const bundled = /^(@effect\/|(yaml|jsonata|lossless-json|eventsource-parser|fastest-levenshtein|jose|undici)$)/
+
+// undici's index also starts its fetch, WebSocket, mocks and caches. Only a run behind a proxy needs any of that.
+const undiciCore = {
+  name: "undici's dispatchers",
+  setup: ({ onLoad, onResolve }) => {
+    onResolve({ filter: /^undici$/ }, ({ importer, path }) =>
+      importer.endsWith("agent.ts") ? { path, namespace: "core" } : undefined,
+    )
+    onLoad({ filter: /./, namespace: "core" }, () => ({
+      resolveDir: ".",
+      contents: `
+        export { default as Agent } from "undici/lib/dispatcher/agent.js"
+        export { default as Pool } from "undici/lib/dispatcher/pool.js"
+        export function EnvHttpProxyAgent(options) {
+          return new (require("undici").EnvHttpProxyAgent)(options)
+        }`,
+    }))
+  },
+}
+
+const forNode = {
+  write: false,
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  minifySyntax: true,
+  minifyWhitespace: true,
+  lineLimit: 200,
+}
+
+// What src/cli/bundle.ts loads. Each command's modules are started only when it is run.
+const commands = async () => {
+  const { outputFiles } = await build({
+    ...forNode,
+    entryPoints: ["src/cli/launch.ts"],
+    outfile: "dist/cli/commands.cjs",
+    format: "cjs",
+    supported: { "dynamic-import": false },
+    define: { "import.meta.url": "__filename" },
+    external: Object.keys(dependencies).filter((name) => !bundled.test(name)),
+    plugins: [undiciCore],
+  })
+  return outputFiles.map(({ path, text }) => ({
+    path,
+    contents: `// ${createHash("sha256").update(text).digest("hex").slice(0, 16)}\n${text}`,
+  }))
+}
 
 const command = async () => {
   const { outputFiles } = await build({
+    ...forNode,
     entryPoints: ["src/cli/main.ts"],
     outdir: "dist/cli",
-    write: false,
-    bundle: true,
-    splitting: true,
     format: "esm",
-    platform: "node",
-    target: "node20",
-    minifySyntax: true,
-    minifyWhitespace: true,
-    lineLimit: 200,
-    external: Object.keys(dependencies).filter((name) => !bundled.test(name)),
-    banner: {
-      js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
-    },
   })
-  outputFiles.push(...(await page()))
+  outputFiles.push(...(await commands()), ...(await page()))
   if (!onlyCommand) fs.rmSync("dist/cli", { recursive: true, force: true })
   fs.mkdirSync("dist/cli/page", { recursive: true })
   for (const { contents, path } of outputFiles.toReversed()) {

@@ -1,5 +1,10 @@
 import { expect, it } from "@effect/vitest"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as fc from "effect/FastCheck"
+import * as Fiber from "effect/Fiber"
+import * as TestClock from "effect/TestClock"
+import * as Eager from "../base/eager.js"
 import { Fifo } from "../base/Fifo.js"
 import { Heap } from "../base/Heap.js"
 import { Line } from "../base/Line.js"
@@ -65,3 +70,26 @@ it.each<readonly [string, object | undefined]>([
   ["2.5/s", { limit: 1, millis: 400 }],
   ...["", "10", "0/s", "-1/s", "1/0s", "1,5/s", "10/x"].map((text) => [text, undefined] as const),
 ])("reads the rate %j as %j", (text, rate) => expect(parseRate(text)).toEqual(rate))
+
+const sum = Eager.fn(function* (...parts: ReadonlyArray<Effect.Effect<number, string>>) {
+  let total = 0
+  for (const part of parts) total += yield* part
+  return total
+})
+
+it("an eager function has its answer at once where nothing waits", () => {
+  expect(sum(Effect.succeed(1), Effect.succeed(2))).toEqual(Exit.succeed(3))
+})
+
+it.effect("an eager function goes on after a wait, and ends at a failure", () =>
+  Effect.gen(function* () {
+    const fiber = yield* Effect.fork(sum(Effect.succeed(1), Effect.delay(Effect.succeed(2), 1000), Effect.succeed(4)))
+    yield* TestClock.adjust(1000)
+    expect(yield* Fiber.join(fiber)).toBe(7)
+    expect(yield* Effect.flip(sum(Effect.succeed(1), Effect.fail("no"), Effect.die("too far")))).toBe("no")
+  }),
+)
+
+it.effect("an eager function needs no deeper stack for many waits", () =>
+  Effect.map(sum(...Array.from({ length: 30_000 }, () => Effect.sync(() => 1))), (total) => expect(total).toBe(30_000)),
+)

@@ -62,11 +62,17 @@ export const execute = (invocation: Invocation): Effect.Effect<number> => {
   )
 }
 
-export const launch = async (invocation: Invocation): Promise<never> => {
+/** A changed flag voids all saved bytecode, Node's own too, so this waits until the start is over. */
+const tune = (): void => {
   // Requests that wait for a slot outlive a young collection, which misleads V8 into making all their like old at once.
   setFlagsFromString("--no-allocation-site-pretenuring")
   // On a large machine V8 would let the heap grow to four times what is alive.
   setFlagsFromString("--heap-growing-percent=60")
+}
+
+/** `onWarm` is called when the command has run for a while, and when it has succeeded. */
+export const launch = async (invocation: Invocation, onWarm: () => void): Promise<never> => {
+  setTimeout(() => (onWarm(), tune()), 1000).unref()
   const fiber = Effect.runFork(execute(invocation), { scheduler })
   const received = Signals.listen((limits) => {
     fiber.unsafeInterruptAsFork(FiberId.none)
@@ -75,5 +81,7 @@ export const launch = async (invocation: Invocation): Promise<never> => {
   })
   const exit = await Effect.runPromise(Fiber.await(fiber))
   await Effect.runPromise(received() === undefined ? Terminal.flush : Effect.timeoutOption(Terminal.flush, "1 second"))
-  return process.exit(received() ?? Exit.getOrElse(exit, () => 70))
+  const code = received() ?? Exit.getOrElse(exit, () => 70)
+  if (code === 0) onWarm()
+  return process.exit(code)
 }

@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs"
 import { printable } from "../text/Words.js"
 import { packageFile } from "../runner/packageFile.js"
+import { load } from "./bundle.js"
 import { parse } from "./parse.js"
 
 // A reader that has gone, as with `| head`, is no reason to stop.
@@ -22,6 +23,8 @@ switch (parsed._tag) {
     process.stderr.write(`${printable(parsed.text)}\n`)
     process.exitCode = 2
     break
-  case "Run":
-    await (await import("./launch.js")).launch(parsed.invocation)
+  case "Run": {
+    const { keep, launch } = load(parsed.invocation.command)
+    await launch(parsed.invocation, keep)
+  }
 }

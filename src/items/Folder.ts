@@ -14,8 +14,6 @@ const columns = ["path", "name"]
 /** Windows hides the latter by an attribute. */
 const isHidden = (name: string): boolean => /^(\.|~\$|(thumbs\.db|desktop\.ini)$)/i.test(name)
 
-const byNumber = new Intl.Collator("en", { numeric: true })
-
 export const isFolder = (path: string): Effect.Effect<boolean> =>
   path === "-"
     ? Effect.succeed(false)
@@ -35,6 +33,7 @@ const list = async (path: string, relativeTo: string) => {
   }
   // However the folder is spelt, and from wherever, its items and so their keys are the same.
   const folder = Path.relative(await Fs.realpath(relativeTo), await Fs.realpath(path))
+  const byNumber = new Intl.Collator("en", { numeric: true })
   return { files: files.sort(byNumber.compare), others: others.sort(byNumber.compare), folder }
 }
 
