@@ -1,45 +1,55 @@
-interface Node<A> {
-  readonly time: number
-  readonly order: number
-  readonly value: A
-}
-
-const isBefore = <A>(a: Node<A>, b: Node<A>): boolean => a.time < b.time || (a.time === b.time && a.order < b.order)
-
 /** Values by time, earliest first, and in order of arrival where times are equal. */
 export class Heap<A> {
-  private readonly nodes: Array<Node<A>> = []
+  // Three lists take a third of the memory of a list of nodes.
+  private readonly times: Array<number> = []
+  private readonly orders: Array<number> = []
+  private readonly values: Array<A> = []
   private arrivals = 0
 
   /** The earliest time, or `Infinity` when there is none. */
   get earliest(): number {
-    return this.nodes[0]?.time ?? Infinity
+    return this.times[0] ?? Infinity
   }
 
   push(time: number, value: A): void {
-    const { nodes } = this
-    const node = { time, order: this.arrivals++, value }
-    let index = nodes.length
-    for (let parent = (index - 1) >> 1; index > 0 && isBefore(node, nodes[parent]!); parent = (index - 1) >> 1) {
-      nodes[index] = nodes[parent]!
+    let index = this.times.length
+    for (let parent = (index - 1) >> 1; index > 0 && time < this.times[parent]!; parent = (index - 1) >> 1) {
+      this.move(parent, index)
       index = parent
     }
-    nodes[index] = node
+    this.put(index, time, this.arrivals++, value)
   }
 
   pop(): A | undefined {
-    const { nodes } = this
-    const first = nodes[0]
-    const last = nodes.pop()
-    if (last === undefined || nodes.length === 0) return first?.value
+    const { times, values } = this
+    const first = values[0]
+    const last = times.length - 1
     let index = 0
-    for (let child = 1; child < nodes.length; child = 2 * index + 1) {
-      if (child + 1 < nodes.length && isBefore(nodes[child + 1]!, nodes[child]!)) child++
-      if (!isBefore(nodes[child]!, last)) break
-      nodes[index] = nodes[child]!
+    for (let child = 1; child < last; child = 2 * index + 1) {
+      if (child + 1 < last && this.isBefore(child + 1, child)) child++
+      if (!this.isBefore(child, last)) break
+      this.move(child, index)
       index = child
     }
-    nodes[index] = last
-    return first?.value
+    if (index < last) this.move(last, index)
+    times.pop()
+    this.orders.pop()
+    values.pop()
+    return first
+  }
+
+  private isBefore(a: number, b: number): boolean {
+    const { orders, times } = this
+    return times[a]! < times[b]! || (times[a] === times[b] && orders[a]! < orders[b]!)
+  }
+
+  private move(from: number, to: number): void {
+    this.put(to, this.times[from]!, this.orders[from]!, this.values[from]!)
+  }
+
+  private put(index: number, time: number, order: number, value: A): void {
+    this.times[index] = time
+    this.orders[index] = order
+    this.values[index] = value
   }
 }

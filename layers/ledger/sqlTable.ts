@@ -242,12 +242,17 @@ export const sqlTable = (
           ),
         ),
       placed: database
-        .use(
-          (sql) =>
-            sql`SELECT key FROM bide_items WHERE batch = ${batch} AND (state IN ('submitting', 'waiting') OR state IN ('failed', 'cancelled', 'unsure') AND in_play = 1)
-                  ORDER BY position, id`.values,
-        )
-        .pipe(Effect.map((rows) => rows.map(([key]) => key as string))),
+        .use((sql) => {
+          // One JSON list crosses from the driver several times faster than a row for each key.
+          const list = sql.onDialectOrElse({
+            pg: () => "COALESCE(json_agg(key), '[]')::text",
+            orElse: () => "json_group_array(key)",
+          })
+          return sql`SELECT ${sql.literal(list)} FROM (
+            SELECT key FROM bide_items WHERE batch = ${batch} AND (state IN ('submitting', 'waiting')
+              OR state IN ('failed', 'cancelled', 'unsure') AND in_play = 1) ORDER BY position, id) placed`.values
+        })
+        .pipe(Effect.map(([row]) => JSON.parse(row![0] as string) as Array<string>)),
       page,
       endedSince: (time) =>
         database

@@ -8,9 +8,9 @@ import * as FiberId from "effect/FiberId"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
-import { setFlagsFromString } from "node:v8"
 import type { StoreError } from "../../services/Database.js"
 import type { InputError } from "../text/InputError.js"
+import { tuneCollector } from "./collector.js"
 import type { Command } from "./Command.js"
 import type { Invocation } from "./parse.js"
 import { scheduler } from "./scheduler.js"
@@ -62,17 +62,10 @@ export const execute = (invocation: Invocation): Effect.Effect<number> => {
   )
 }
 
-/** A changed flag voids all saved bytecode, Node's own too, so this waits until the start is over. */
-const tune = (): void => {
-  // Requests that wait for a slot outlive a young collection, which misleads V8 into making all their like old at once.
-  setFlagsFromString("--no-allocation-site-pretenuring")
-  // On a large machine V8 would let the heap grow to four times what is alive.
-  setFlagsFromString("--heap-growing-percent=60")
-}
-
 /** `onWarm` is called when the command has run for a while, and when it has succeeded. */
 export const launch = async (invocation: Invocation, onWarm: () => void): Promise<never> => {
-  setTimeout(() => (onWarm(), tune()), 1000).unref()
+  // A changed flag of V8 voids all saved bytecode, Node's own too, so the start goes first.
+  setTimeout(() => (onWarm(), tuneCollector()), 1000).unref()
   const fiber = Effect.runFork(execute(invocation), { scheduler })
   const received = Signals.listen((limits) => {
     fiber.unsafeInterruptAsFork(FiberId.none)

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { createHash } from "node:crypto"
 import { InputError } from "../text/InputError.js"
 import * as Csv from "./csv/Csv.js"
 import * as File from "./File.js"
@@ -51,6 +52,13 @@ const read = (file: File.File, options: Options): Effect.Effect<Source, InputErr
     return { ...source, notes: [...text.notes, ...(guess.note ? [guess.note] : []), ...source.notes] }
   })
 
+const stampOf = ({ bytes, name }: File.File, options: Options): Effect.Effect<string, InputError> =>
+  Effect.suspend(() =>
+    Stream.runFold(bytes, createHash("sha256").update(JSON.stringify([name, options])), (hash, piece) =>
+      hash.update(piece),
+    ),
+  ).pipe(Effect.map((hash) => hash.digest("hex")))
+
 /**
  * Opens a file, a folder of files, or standard input for "-". Closing the scope closes the file, and removes the copy
  * of a pipe or of a gzipped file. Interruption leaves nothing behind.
@@ -60,7 +68,11 @@ export const open = (path: string, options: Options = {}): Effect.Effect<Source,
     if (yield* Folder.isFolder(path)) return yield* Folder.read(path, options)
     const file = yield* File.open(path)
     const legacy = read(file, { ...options, legacy: true, header: undefined, quote: undefined })
-    return { ...(yield* read(file, options)), legacyRows: Stream.unwrap(Effect.map(legacy, ({ rows }) => rows)) }
+    return {
+      ...(yield* read(file, options)),
+      stamp: stampOf(file, options),
+      legacyRows: Stream.unwrap(Effect.map(legacy, ({ rows }) => rows)),
+    }
   })
 
 /** The items of a file, which is open for as long as the stream runs. `open` also tells their lines, and what it guessed. */

@@ -68,6 +68,8 @@ export interface Source {
   readonly notes: ReadonlyArray<string>
   /** Those of the latest run of `rows` that reached the end. */
   readonly findings: Effect.Effect<Findings>
+  /** @internal A digest of the file's bytes and of the options. */
+  readonly stamp?: Effect.Effect<string, InputError>
   /** @internal The rows as version 0.1 reads them. */
   readonly legacyRows?: Stream.Stream<Row, InputError>
 }

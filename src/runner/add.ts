@@ -17,6 +17,7 @@ import * as Drift from "./drift.js"
 import { type Given, type Input, inputOf } from "./input.js"
 import { compiled } from "./load.js"
 import * as Reread from "./reread.js"
+import { unlessSame } from "./sameFile.js"
 import * as UnreadColumns from "./unreadColumns.js"
 
 /** Reads every item and checks its key, without a ledger. Gives the number of items. */
@@ -53,20 +54,23 @@ export const add = (
   Effect.gen(function* () {
     const job = compiled(outline)
     const isNamed = name !== undefined || "name" in job.digests
-    name ??= job.name
+    const batch = name ?? job.name
     const input = yield* inputOf(job, items)
-    const drift = yield* Drift.measure(job, name)
+    const drift = yield* Drift.measure(job, batch)
     if (!redoChanged) yield* Drift.refuseNewKey(job, drift)
     if (!isNamed && !replace && Drift.ofSubmit(drift.changed).length > 0) yield* takeOver(job, input)
-    const book = yield* (yield* Ledger).open(name)
+    const book = yield* (yield* Ledger).open(batch)
     yield* Effect.catchTag(Packs.adopt(book, job.pack !== undefined), "IllegalArgumentException", unfit(job))
-    yield* Reread.guard(name, input.source, { redoChanged, replace })
-    if (!redoChanged) yield* UnreadColumns.guard(job, name, input.source, replace)
-    const added = yield* Effect.catchTag(
-      Batch.add({ key: keyOf(job) }, input.items, { announce, name, redoChanged, replace }),
+    const load = Effect.gen(function* () {
+    yield* Reread.guard(batch, input.source, { redoChanged, replace })
+    if (!redoChanged) yield* UnreadColumns.guard(job, batch, input.source, replace)
+      return yield* Effect.catchTag(
+      Batch.add({ key: keyOf(job) }, input.items, { announce, name: batch, redoChanged, replace }),
       "ItemRefused",
       input.explain,
     )
+    })
+    const added = yield* replace ? unlessSame(job, book, input, load) : load
     yield* Drift.warn(job, drift)
     yield* drift.adopt
     return added

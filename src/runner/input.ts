@@ -19,6 +19,8 @@ export interface Input {
   readonly source?: Items.Source | undefined
   /** @internal */
   readonly path?: string | undefined
+  /** @internal All of the source's items, which a caller may have put others in the place of. */
+  readonly whole?: Input["items"] | undefined
   /** @internal Turns a refusal by position into one by file and line. */
   readonly explain: (refused: Batch.ItemRefused) => Effect.Effect<never, InputError>
 }
@@ -59,13 +61,15 @@ export const openItems = (
       index === undefined
         ? Effect.succeed(undefined)
         : Effect.map(Stream.runHead(Stream.drop(rows, index)), (row) => Option.getOrUndefined(row)?.line)
+    const items = Stream.concat(
+      Stream.map(rows, ({ item }) => item),
+      Stream.execute(warn),
+    )
     return {
       path,
       source,
-      items: Stream.concat(
-        Stream.map(rows, ({ item }) => item),
-        Stream.execute(warn),
-      ),
+      items,
+      whole: items,
       explain: (refused) =>
         Effect.flatMap(
           Effect.all([lineOf(refused.index), lineOf(refused.earlier)]),

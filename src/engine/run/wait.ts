@@ -76,7 +76,7 @@ export const expire = <Item, Result, E, R>(
 export const wait = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   entry: Entry,
-  memo: Memo & { readonly polls: number },
+  memo: Memo & { readonly polls: number; readonly age: number; readonly odd: number },
   { after, describe, notBefore, unexpected }: PendingOptions<unknown>,
 ): Step<R> => {
   const { cadence, clock, settings } = run
@@ -102,7 +102,7 @@ export const wait = <Item, Result, E, R>(
       : // One last poll at the deadline, so that a job which has finished by then is not thrown away.
         Effect.succeedSome({
           due: Math.min(now + Math.max(millis, hint), Math.max(deadline, now + settings.min)),
-          memo: { movable: after === undefined, ...memo },
+          memo: { polls: memo.polls, age: memo.age, odd: memo.odd, agains: memo.agains, movable: after === undefined },
         }),
   )
 }
