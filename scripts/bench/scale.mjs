@@ -2,11 +2,11 @@
 import { setTimeout as sleep } from "node:timers/promises"
 import { median, medians, whole, withBench } from "./support.mjs"
 
-const memory = (what, megabytes) => ({
+const memory = (what, megabytes, most) => ({
   what: `Peak memory: ${what}`,
   value: `${whole(megabytes)} MB`,
-  target: "at most 300 MB",
-  met: megabytes <= 300,
+  target: `at most ${most} MB`,
+  met: megabytes <= most,
 })
 
 export const measure = () =>
@@ -25,11 +25,12 @@ export const measure = () =>
     const { small } = await medians(3, { small: timed(10_000) })
     const large = await timed(100_000)()
 
-    prepare(100_000, { takes: 86_000_000, limits: { requests: 64, jobs: 100_000 }, poll: { every: "10m" } })
-    const waiting = await runUntil(({ submit }) => submit === 100_000)
+    const many = 1_000_000
+    prepare(many, { takes: 86_000_000, limits: { requests: 64, jobs: many }, poll: { every: "1h", first: "1h" } })
+    const waiting = await runUntil(({ submit }) => submit === many)
     const resumes = []
     for (let round = 0; round < 3; round++)
-      resumes.push(await runUntil(({ other }) => other >= (round === 0 ? 100_000 : 1)))
+      resumes.push(await runUntil(({ other }) => other >= (round === 0 ? many : 1)))
     const firstAfter = median(resumes.map(({ firstAfter }) => firstAfter))
 
     prepare(1_000_000)
@@ -39,8 +40,9 @@ export const measure = () =>
     )
 
     return [
-      memory("100,000 jobs waiting, also after a resume", Math.max(waiting.peak, resumes[0].peak)),
-      memory("a file of 1,000,000 items, of which 200,000 are run", long.peak),
+      memory("1,000,000 jobs submitted and waiting", waiting.peak, 400),
+      memory("the same resumed, and each polled once", resumes[0].peak, 400),
+      memory("a file of 1,000,000 items, of which 200,000 are run", long.peak, 300),
       {
         what: "Memory in the second and the last fifth of that run",
         value: `${whole(early)} and ${whole(late)} MB`,
@@ -54,10 +56,10 @@ export const measure = () =>
         met: large <= 11 * small,
       },
       {
-        what: "First request of a resume with 100,000 waiting",
+        what: "First request of a resume with 1,000,000 waiting",
         value: `${firstAfter.toFixed(1)} s`,
-        target: "within 3 s",
-        met: firstAfter <= 3,
+        target: "within 5 s",
+        met: firstAfter <= 5,
       },
     ]
   })

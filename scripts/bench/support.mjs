@@ -9,6 +9,9 @@ import { fileURLToPath } from "node:url"
 export const here = (name) => fileURLToPath(new URL(name, import.meta.url))
 export const bin = here("../../dist/cli/main.js")
 
+/** The command of another build, such as the last release, to measure beside this one. */
+export const other = process.env.BIDE_BENCH_OTHER
+
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 export const whole = (value) => Math.round(value).toLocaleString("en-US")
 
@@ -65,11 +68,20 @@ export const withBench = async (use) => {
       `id,q\n${Array.from({ length: items }, (_, n) => `k${n},query number ${n}\n`).join("")}`,
     )
   }
-  const run = (code = 0, ...flags) =>
-    start(process.execPath, [bin, "run", "job.json", "items.csv", ...flags], { cwd: dir, code })
+  const runWith = (command, code = 0, ...flags) =>
+    start(process.execPath, [command, "run", "job.json", "items.csv", ...flags], { cwd: dir, code })
+  const run = (...args) => runWith(bin, ...args)
 
   try {
-    return await use({ url, dir, prepare, run, seen: () => ask({}), reset: (log = false) => ask({ reset: true, log }) })
+    return await use({
+      url,
+      dir,
+      prepare,
+      run,
+      runWith,
+      seen: () => ask({}),
+      reset: (log = false) => ask({ reset: true, log }),
+    })
   } finally {
     server.kill()
     fs.rmSync(dir, { recursive: true, force: true })

@@ -3,8 +3,9 @@ import { execSync, spawn, spawnSync } from "node:child_process"
 import { once } from "node:events"
 import fs from "node:fs"
 import net from "node:net"
+import path from "node:path"
 import { startPostgres } from "../../test/support/postgres.ts"
-import { here, medians, start, whole, withBench } from "./support.mjs"
+import { here, medians, other, start, whole, withBench } from "./support.mjs"
 
 const startRedis = async (dir) => {
   const probe = net.createServer().listen(0, "127.0.0.1")
@@ -21,7 +22,7 @@ const startRedis = async (dir) => {
 }
 
 export const measure = () =>
-  withBench(async ({ dir, prepare, reset, run, url }) => {
+  withBench(async ({ dir, prepare, reset, run, runWith, url }) => {
     if (spawnSync("redis-server", ["--version"]).error)
       throw new Error("This benchmark needs redis-server on the PATH.")
     if (!fs.existsSync(here("peers/node_modules")))
@@ -41,21 +42,28 @@ export const measure = () =>
       pace(items, async () => start(process.execPath, [here(`peers/${name}.mjs`), url, String(items), await store()]))
 
     try {
-      const { bide, bullmq, dbos, script, undici } = await medians(3, {
+      const { before, bide, bullmq, dbos, library, script, undici } = await medians(3, {
         bide: pace(20_000, (items) => (prepare(items), run())),
+        library: pace(20_000, (items) => {
+          prepare(0)
+          return start(process.execPath, [here("library.mjs"), url, String(items), path.join(dir, "out/ledger.db")])
+        }),
+        ...(other && { before: pace(20_000, (items) => (prepare(items), runWith(other))) }),
         undici: peer("undici", 20_000),
         script: peer("script", 20_000),
         bullmq: peer("bullmq", 20_000, () => String(redis.port)),
         dbos: peer("dbos", 2000, () => postgres.fresh()),
       })
-      const against = (what, theirs, least, target) => ({
-        what: `Against ${what}`,
-        value: `${(bide / theirs).toFixed(2)}x (${whole(bide)} and ${whole(theirs)} items/s)`,
+      const against = (what, theirs, least, target, ours = bide) => ({
+        what: `${ours === bide ? "Against" : "The library against"} ${what}`,
+        value: `${(ours / theirs).toFixed(2)}x (${whole(ours)} and ${whole(theirs)} items/s)`,
         target,
-        met: bide / theirs >= least,
+        met: ours / theirs >= least,
       })
       return [
         against("p-queue, p-retry and fetch", script, 2, "at least 2x"),
+        against("the same script", script, 1.5, "at least 1.5x", library),
+        ...(other ? [against("the other build", before, 1, "no slower")] : []),
         against("BullMQ on Redis", bullmq, 1, "ahead"),
         against("DBOS on PostgreSQL", dbos, 1, "ahead"),
         against("bare undici", undici, 0.6, "towards 0.6x"),
