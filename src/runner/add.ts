@@ -62,13 +62,13 @@ export const add = (
     const book = yield* (yield* Ledger).open(batch)
     yield* Effect.catchTag(Packs.adopt(book, job.pack !== undefined), "IllegalArgumentException", unfit(job))
     const load = Effect.gen(function* () {
-    yield* Reread.guard(batch, input.source, { redoChanged, replace })
-    if (!redoChanged) yield* UnreadColumns.guard(job, batch, input.source, replace)
+      yield* Reread.guard(batch, input.source, { redoChanged, replace })
+      if (!redoChanged) yield* UnreadColumns.guard(job, batch, input.source, replace)
       return yield* Effect.catchTag(
-      Batch.add({ key: keyOf(job) }, input.items, { announce, name: batch, redoChanged, replace }),
-      "ItemRefused",
-      input.explain,
-    )
+        Batch.add({ key: keyOf(job) }, input.items, { announce, name: batch, redoChanged, replace }),
+        "ItemRefused",
+        input.explain,
+      )
     })
     const added = yield* replace ? unlessSame(job, book, input, load) : load
     yield* Drift.warn(job, drift)

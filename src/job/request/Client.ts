@@ -253,21 +253,21 @@ export class Client {
     rows?: Supplied,
   ): Effect.fn.Return<Built, Unworkable> {
     visit.shared = this.shared.current()
-      const held = yield* Held.valuesOf(request, visit)
-      if (local && "cursor" in local && local.cursor === undefined)
-        for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
-      for (const [hole, value] of rows?.values ?? []) held.set(hole, value)
-      const scope: Scope = {
-now: this.clock.unsafeCurrentTimeMillis(),
-isSecret: this.isSecret,
-        onSigned: (made) => this.secrets.add(made),
+    const held = yield* Held.valuesOf(request, visit)
+    if (local && "cursor" in local && local.cursor === undefined)
+      for (const hole of request.holes) if (hole.source === "cursor") held.set(hole, Template.absent)
+    for (const [hole, value] of rows?.values ?? []) held.set(hole, value)
+    const scope: Scope = {
+      now: this.clock.unsafeCurrentTimeMillis(),
+      isSecret: this.isSecret,
+      onSigned: (made) => this.secrets.add(made),
       ...visit.scope(visit.view, rows ? { ...local, ...rows.local } : local),
-      }
-      const values = yield* Template.resolve(request.holes, scope, held)
-      const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
-      for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
-      if (built.isLink) this.secrets.addLink(built.url)
-      return built
+    }
+    const values = yield* Template.resolve(request.holes, scope, held)
+    const built = yield* attempt(() => build(this.job, request, values, visit, link, this.isSecret))
+    for (const [hole, value] of values) if (this.isSecret(hole)) this.remember(hole, value, visit)
+    if (built.isLink) this.secrets.addLink(built.url)
+    return built
   }
 
   /** A hole such as `"Bearer " & token` holds a secret that a server may echo on its own. */

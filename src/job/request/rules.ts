@@ -20,13 +20,13 @@ export const firstMatch = Eager.fn(function* <Name extends string>(
   rules: ReadonlyArray<readonly [Name, Expression.Expression | undefined]>,
   scope: Scope,
 ): Effect.fn.Return<Name | undefined, Unworkable> {
-    const saysNothingOfTheJob = isAboutTheRequest(scope.view!.reply.status)
-    for (const [name, rule] of rules) {
-      if (rule === undefined) continue
-      if (saysNothingOfTheJob && !aboutTheRequest.includes(name) && !rule.names.includes("status")) continue
-      if (Expression.isTrue(yield* Expression.evaluate(rule, scope))) return name
-    }
-    return undefined
+  const saysNothingOfTheJob = isAboutTheRequest(scope.view!.reply.status)
+  for (const [name, rule] of rules) {
+    if (rule === undefined) continue
+    if (saysNothingOfTheJob && !aboutTheRequest.includes(name) && !rule.names.includes("status")) continue
+    if (Expression.isTrue(yield* Expression.evaluate(rule, scope))) return name
+  }
+  return undefined
 })
 
 /** Rules are written for the API's own replies. One that trips over a gateway's error page has simply not matched. */
@@ -56,18 +56,18 @@ export const ruling = Eager.fn(function* (
   own: Rejection | undefined,
   scope: Scope,
 ): Effect.fn.Return<Ruling> {
-    const wait = replies?.wait && (yield* orNothing(durationOf("replies.wait", replies.wait, scope)))
-    const rules = [
-      ["halt", replies?.halt],
-      ["expired", replies?.expired],
-      ["busy", replies?.busy],
-      ["rejected", own?.failed],
-    ] as const
-    for (const rule of rules) {
-      const is = rule[1] && (yield* orNothing(firstMatch([rule], scope)))
-      if (is) return { is, wait }
-    }
-    return { wait }
+  const wait = replies?.wait && (yield* orNothing(durationOf("replies.wait", replies.wait, scope)))
+  const rules = [
+    ["halt", replies?.halt],
+    ["expired", replies?.expired],
+    ["busy", replies?.busy],
+    ["rejected", own?.failed],
+  ] as const
+  for (const rule of rules) {
+    const is = rule[1] && (yield* orNothing(firstMatch([rule], scope)))
+    if (is) return { is, wait }
+  }
+  return { wait }
 })
 
 export const isNotJson = (view: View): boolean => {

@@ -55,19 +55,19 @@ export const filesOf = (finisher: Finisher): ((finished: Finished) => Effect.Eff
   const savesResult = job.downloads.some(({ base64, request }) => request.url.length === 0 && base64 === undefined)
 
   const fetchResource = Eager.fn(function* ({ at, visit }: Finished): Effect.fn.Return<void, Failure> {
-      const address = Conventions.addressOf(at)
-      const isLeft = savesResult || (address?.isData && job.downloads.length > 0)
-      if (at !== "submitted" && (address === undefined || isLeft)) return
-      const sending = { ...awaitingResult, link: address?.url, accept: address?.accept, objection: signInFor(visit) }
-      const view = yield* client.send(address ? get : atSubmitted(job, get), visit, sending)
-      visit.view = view
-      const reason = yield* client.reading(
-        "download",
-        view,
-        attempt(() => Conventions.failureOfResource(view)),
-      )
-      if (reason !== undefined) yield* client.refuse("download", client.secrets.excerpt(reason, 1000))
-    })
+    const address = Conventions.addressOf(at)
+    const isLeft = savesResult || (address?.isData && job.downloads.length > 0)
+    if (at !== "submitted" && (address === undefined || isLeft)) return
+    const sending = { ...awaitingResult, link: address?.url, accept: address?.accept, objection: signInFor(visit) }
+    const view = yield* client.send(address ? get : atSubmitted(job, get), visit, sending)
+    visit.view = view
+    const reason = yield* client.reading(
+      "download",
+      view,
+      attempt(() => Conventions.failureOfResource(view)),
+    )
+    if (reason !== undefined) yield* client.refuse("download", client.secrets.excerpt(reason, 1000))
+  })
 
   const fetchFiles = (
     finished: Finished,
@@ -138,13 +138,13 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
   const valueOf = Eager.fn(function* ({ at, visit }: Finished): Effect.fn.Return<unknown, Unworkable> {
     const view = visit.view!
     const { downloads, result } = job
-      const flaw = result === undefined || readsJson ? yield* attempt(() => flawOf(view)) : undefined
-      if (flaw) return yield* unworkable(`the result ${flaw}${view.isBrokenJson ? "" : " with download.to"}`)
-      if (result === undefined) yield* doubts.ofContent(view)
-      // A script computes with plain numbers.
-      const isKept = transform === undefined && (result?.names.includes("body") ?? true)
-      const read = isKept ? yield* attempt(() => view.exact) : view
-      if (result === undefined) return Conventions.resultOf(downloads.length === 0 ? at : "reply", read)
+    const flaw = result === undefined || readsJson ? yield* attempt(() => flawOf(view)) : undefined
+    if (flaw) return yield* unworkable(`the result ${flaw}${view.isBrokenJson ? "" : " with download.to"}`)
+    if (result === undefined) yield* doubts.ofContent(view)
+    // A script computes with plain numbers.
+    const isKept = transform === undefined && (result?.names.includes("body") ?? true)
+    const read = isKept ? yield* attempt(() => view.exact) : view
+    if (result === undefined) return Conventions.resultOf(downloads.length === 0 ? at : "reply", read)
     const value = yield* Expression.evaluate(result, visit.scope(read))
     yield* doubts.ofResult(visit, view, value)
     return value
@@ -156,18 +156,18 @@ export const finish = (finisher: Finisher): ((finished: Finished) => Effect.Effe
       : client.reading("result", finished.visit.view!, valueOf(finished))
 
   return Eager.fn(function* (finished) {
-      const { at, visit } = finished
-      const last = visit.view!
-      const files = yield* fetchAll(finished)
-      const raw = yield* resultOf(finished)
-      // A reply past the limits of JSON shows no signs.
+    const { at, visit } = finished
+    const last = visit.view!
+    const files = yield* fetchAll(finished)
+    const raw = yield* resultOf(finished)
+    // A reply past the limits of JSON shows no signs.
     const warning =
       at === "reply" &&
       (yield* Eager.catchAll(
-            attempt(() => doubts.ofFinal(last)),
-            () => Effect.void,
+        attempt(() => doubts.ofFinal(last)),
+        () => Effect.void,
       ))
     if (warning) yield* warning
-      return yield* toOutput(raw, files, visit.pack ? {} : (visit.context!.item as Item), visit.scope())
-    })
+    return yield* toOutput(raw, files, visit.pack ? {} : (visit.context!.item as Item), visit.scope())
+  })
 }

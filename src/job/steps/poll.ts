@@ -101,78 +101,78 @@ export const poll = (
     view: View,
     rule: Rule,
   ): Effect.fn.Return<Status, Unworkable | Failure> {
-      const words = (otherwise: string): Effect.Effect<string> => client.words(section.error, visit.scope(), otherwise)
-      if (rule === "again") return Operation.again(yield* words("the job ended without doing the work"))
-      if (rule === "failed") return failed(visit, yield* words("the job failed"))
+    const words = (otherwise: string): Effect.Effect<string> => client.words(section.error, visit.scope(), otherwise)
+    if (rule === "again") return Operation.again(yield* words("the job ended without doing the work"))
+    if (rule === "failed") return failed(visit, yield* words("the job failed"))
 
-      const reading = yield* attempt(() => read(visit, view, rule))
-      switch (reading._tag) {
-        case "Unreadable":
-          return yield* unworkable(`the status document ${reading.reason}`)
-        case "Failed":
-          return failed(
-            visit,
-            section.error ? yield* words("the job failed") : client.secrets.excerpt(reading.reason, 1000),
-          )
-        case "Done":
-          yield* complete(request, visit.captured)
-          return Operation.done({ visit, at: reading.at, polled: true })
-        case "Pending":
-        case "Waiting": {
-          const unexpected = reading._tag === "Waiting" && reading.unexpected
-          visit.trail = reading._tag === "Pending" ? reading.trail : visit.trail && Conventions.moved(visit.trail, view)
-          yield* memory.hold(visit, view)
-          const refusal = reading._tag === "Pending" && reading.start ? yield* start(visit, reading.start) : undefined
-          return Operation.pending({
-            handle: visit.save(),
-            notBefore: view.reply.retryAfter,
-            unexpected: unexpected || refusal !== undefined,
-            describe: () => refusal ?? client.quote(view) + (unexpected ? ` ${oddity(view)}` : ""),
-          })
-        }
+    const reading = yield* attempt(() => read(visit, view, rule))
+    switch (reading._tag) {
+      case "Unreadable":
+        return yield* unworkable(`the status document ${reading.reason}`)
+      case "Failed":
+        return failed(
+          visit,
+          section.error ? yield* words("the job failed") : client.secrets.excerpt(reading.reason, 1000),
+        )
+      case "Done":
+        yield* complete(request, visit.captured)
+        return Operation.done({ visit, at: reading.at, polled: true })
+      case "Pending":
+      case "Waiting": {
+        const unexpected = reading._tag === "Waiting" && reading.unexpected
+        visit.trail = reading._tag === "Pending" ? reading.trail : visit.trail && Conventions.moved(visit.trail, view)
+        yield* memory.hold(visit, view)
+        const refusal = reading._tag === "Pending" && reading.start ? yield* start(visit, reading.start) : undefined
+        return Operation.pending({
+          handle: visit.save(),
+          notBefore: view.reply.retryAfter,
+          unexpected: unexpected || refusal !== undefined,
+          describe: () => refusal ?? client.quote(view) + (unexpected ? ` ${oddity(view)}` : ""),
+        })
       }
-    })
+    }
+  })
 
   return Eager.fn(function* (visit) {
-      const { trail } = visit
-      let found: Captures = {}
-      let rule: Rule
-      /** What a stream's earlier events have given. */
-      let earlier: Captures = {}
-      const match = (view: View): Effect.Effect<Rule, Unworkable> =>
+    const { trail } = visit
+    let found: Captures = {}
+    let rule: Rule
+    /** What a stream's earlier events have given. */
+    let earlier: Captures = {}
+    const match = (view: View): Effect.Effect<Rule, Unworkable> =>
       Eager.flatMap(captures(request, visit, view), (captured) => {
         found = Object.assign({}, earlier, captured)
         return firstMatch(rules, visit.scope(view, found))
-        })
-      const enough: Sending["enough"] = (event, soFar, hasMore) =>
-        hasMore && readsText && soFar.text.length > longStream
-          ? Effect.succeed(false)
-          : Effect.match(match(View.ofEvents(soFar, event)), {
-              onFailure: () => false,
-              onSuccess: (matched) => {
-                earlier = found
-                return matched !== undefined && matched !== "pending"
-              },
-            })
-      const inspect: Sending["inspect"] = (view) =>
+      })
+    const enough: Sending["enough"] = (event, soFar, hasMore) =>
+      hasMore && readsText && soFar.text.length > longStream
+        ? Effect.succeed(false)
+        : Effect.match(match(View.ofEvents(soFar, event)), {
+            onFailure: () => false,
+            onSuccess: (matched) => {
+              earlier = found
+              return matched !== undefined && matched !== "pending"
+            },
+          })
+    const inspect: Sending["inspect"] = (view) =>
       Eager.map(client.reading("poll", view, leniently(view, match(view))), (matched) => {
-            rule = matched
-            return rule || (trail && view.reply.status === 404 && Conventions.endsWith404(trail)) ? "accept" : undefined
+        rule = matched
+        return rule || (trail && view.reply.status === 404 && Conventions.endsWith404(trail)) ? "accept" : undefined
       })
-      const conventional = request.url.length === 0
-      const view = yield* client.send(conventional && trail?.url === undefined ? resource : request, visit, {
-        inspect,
-        enough: listens ? enough : undefined,
-        isPage: (view) => isPage(visit, view),
-        link: conventional ? trail?.url : undefined,
-        accept: Conventions.acceptOf(trail),
-      })
-      memory.keep(visit, view, found)
-      visit.view = view
+    const conventional = request.url.length === 0
+    const view = yield* client.send(conventional && trail?.url === undefined ? resource : request, visit, {
+      inspect,
+      enough: listens ? enough : undefined,
+      isPage: (view) => isPage(visit, view),
+      link: conventional ? trail?.url : undefined,
+      accept: Conventions.acceptOf(trail),
+    })
+    memory.keep(visit, view, found)
+    visit.view = view
     const status = yield* Eager.catchAll(conclude(visit, view, rule), (error) =>
       error._tag === "Unworkable" ? client.puzzled("poll", view, error.message) : Effect.fail(error),
-      )
-      yield* client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`))
-      return status
-    })
+    )
+    yield* client.note(() => (rule ? `poll.${rule} holds` : `no rule holds, so ${status._tag.toLowerCase()}`))
+    return status
+  })
 }

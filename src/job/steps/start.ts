@@ -46,40 +46,40 @@ export const starter = (client: Client, memory: Memory): Start => {
     view: View,
     redirected: boolean,
   ): Effect.fn.Return<Started, Unworkable | Operation.StepFailed> {
-      let reading = yield* attempt(() => Conventions.afterSubmit(request.method, view, redirected))
-      if (poll?.done && reading._tag === "Done")
-        reading = (yield* Expression.holds(poll.done, visit.scope()))
-          ? Conventions.finished(request.method, view)
-          : Conventions.unfinished(request.method, view, redirected)
-      yield* client.note(() => `by convention: ${reading._tag.toLowerCase()}`)
-      switch (reading._tag) {
-        case "Pending":
-          visit.trail = reading.trail
-          // A job that waits for an order gets it from its first poll, when its address has been saved.
-          return yield* waiting(visit, view, reading.start && 0)
-        case "Done":
-          return final(visit, view, reading.at)
-        case "Failed":
-          return yield* client.turnedDown(
-            view,
-            client.secrets.excerpt(reading.reason, 1000) + (view.reply.status === 200 ? notAJob : ""),
-          )
-        case "Unreadable":
-          return yield* unworkable(
-            `the reply ${reading.reason}${view.isBrokenJson ? "" : ". Add a poll section, or poll: false if there is nothing to wait for"}`,
-          )
-      }
-    })
+    let reading = yield* attempt(() => Conventions.afterSubmit(request.method, view, redirected))
+    if (poll?.done && reading._tag === "Done")
+      reading = (yield* Expression.holds(poll.done, visit.scope()))
+        ? Conventions.finished(request.method, view)
+        : Conventions.unfinished(request.method, view, redirected)
+    yield* client.note(() => `by convention: ${reading._tag.toLowerCase()}`)
+    switch (reading._tag) {
+      case "Pending":
+        visit.trail = reading.trail
+        // A job that waits for an order gets it from its first poll, when its address has been saved.
+        return yield* waiting(visit, view, reading.start && 0)
+      case "Done":
+        return final(visit, view, reading.at)
+      case "Failed":
+        return yield* client.turnedDown(
+          view,
+          client.secrets.excerpt(reading.reason, 1000) + (view.reply.status === 200 ? notAJob : ""),
+        )
+      case "Unreadable":
+        return yield* unworkable(
+          `the reply ${reading.reason}${view.isBrokenJson ? "" : ". Add a poll section, or poll: false if there is nothing to wait for"}`,
+        )
+    }
+  })
 
   return {
     read: Eager.fn(function* (visit, view, redirected) {
-        const found = yield* allCaptures(request, visit, view)
-        memory.keep(visit, view, found)
-        visit.view = view
-        if (request.capture.length > 0) yield* client.note(() => `captured ${Object.keys(found).join(", ")}`)
-        if (poll === undefined) return final(visit, view, "reply")
-        return yield* poll.request.url.length > 0 ? waiting(visit, view) : byConvention(visit, view, redirected)
-      }),
+      const found = yield* allCaptures(request, visit, view)
+      memory.keep(visit, view, found)
+      visit.view = view
+      if (request.capture.length > 0) yield* client.note(() => `captured ${Object.keys(found).join(", ")}`)
+      if (poll === undefined) return final(visit, view, "reply")
+      return yield* poll.request.url.length > 0 ? waiting(visit, view) : byConvention(visit, view, redirected)
+    }),
     adopt,
   }
 }
