@@ -1,4 +1,4 @@
-// Writes test/fixtures/NAME: the same half-done batch as a SQLite ledger and as a PostgreSQL dump.
+// Writes test/fixtures/NAME: the same half-done batch as a SQLite ledger and as a PostgreSQL dump, and one in packs.
 import Database from "libsql"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
@@ -7,7 +7,8 @@ import os from "node:os"
 import path from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import { fileURLToPath } from "node:url"
-import { items, job, startApi } from "../test/release/scene.mjs"
+import * as packScene from "../test/release/packScene.mjs"
+import * as scene from "../test/release/scene.mjs"
 import { load } from "./load.mjs"
 
 const fromRoot = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url))
@@ -15,7 +16,7 @@ if (process.argv[2] === undefined) throw new Error("Name the fixture: node scrip
 const target = fromRoot(`test/fixtures/${process.argv[2]}`)
 fs.mkdirSync(target)
 
-const stage = async (...flags) => {
+const stage = async ({ items, job, startApi }, play, ...flags) => {
   const api = await startApi(true)
   const dir = fs.mkdtempSync(path.join(os.tmpdir(), "bide-fixture-"))
   const bide = (...args) =>
@@ -39,16 +40,25 @@ const stage = async (...flags) => {
     await once(child, "exit")
   }
   fs.writeFileSync(path.join(dir, "job.yaml"), job)
-  await runUntil(5, "GET jobs cancelled", "SIGTERM")
-  await once(bide("cancel", "job.yaml"), "exit")
-  await runUntil(6, "GET jobs waiting", "SIGTERM")
-  await runUntil(8, "POST jobs submitting", "SIGKILL")
+  await play(runUntil, bide)
   api.server.close().closeAllConnections()
   return dir
 }
 
-const local = await stage()
-new Database(path.join(local, "out/ledger.db")).exec(`VACUUM INTO '${path.join(target, "ledger.db")}'`)
+const everyState = async (runUntil, bide) => {
+  await runUntil(5, "GET jobs cancelled", "SIGTERM")
+  await once(bide("cancel", "job.yaml"), "exit")
+  await runUntil(6, "GET jobs waiting", "SIGTERM")
+  await runUntil(8, "POST jobs submitting", "SIGKILL")
+}
+
+const local = await stage(scene, everyState)
+const packed = await stage(packScene, (runUntil) => runUntil(7, "GET jobs waiting,waiting2", "SIGKILL"))
+for (const [dir, name] of [
+  [local, "ledger.db"],
+  [packed, "packs.db"],
+])
+  new Database(path.join(dir, "out/ledger.db")).exec(`VACUUM INTO '${path.join(target, name)}'`)
 
 const { startPostgres } = await load(new URL("../test/support/postgres.ts", import.meta.url))
 let log = ""
@@ -57,7 +67,7 @@ const postgres = await startPostgres({
   onLog: (text) => (log += text),
 })
 const url = await postgres.fresh()
-const shared = await stage("--store", url)
+const shared = await stage(scene, everyState, "--store", url)
 
 // The server's own log gives the statements that made the tables. The queue is left out, since it is rebuilt from the ledger.
 const dump = log
@@ -88,4 +98,4 @@ for (const { last_value, sequencename } of await postgres.query(
 fs.writeFileSync(path.join(target, "postgres.sql"), `${[...new Set(dump)].join(";\n\n")};\n`)
 
 await postgres.close()
-for (const dir of [local, shared]) fs.rmSync(dir, { recursive: true })
+for (const dir of [local, packed, shared]) fs.rmSync(dir, { recursive: true })

@@ -34,6 +34,30 @@ const finish = (batch) => Effect.zipRight(batch.await, all(batch.results))
 const run = (...args) => Effect.scoped(Effect.flatMap(Job.start(...args), finish))
 
 describe("a job in an app", () => {
+  it.effect("reads a file again unless it is, to the byte, what the batch was last given", () => {
+    const work = workspace({ "items.csv": "id,q\na,007\nb,teal\n" })
+    return Effect.gen(function* () {
+      const job = yield* Job.make(definition)
+      const { results } = yield* Batch.inspect(job.name)
+      /** Gives whether the rows were read, what was counted, and what the batch then holds. */
+      const add = (change = (input) => input) =>
+        Effect.gen(function* () {
+          const input = yield* Job.openItems(job, work.at("items.csv"))
+          let isRead = false
+          const items = Stream.tap(input.items, () => Effect.sync(() => (isRead = true)))
+          const added = yield* Job.add(job, change({ ...input, items, whole: items }), { replace: true })
+          return [isRead, added.items, (yield* all(results())).map(({ item }) => item.q).join()]
+        })
+
+      expect(yield* add()).toEqual([true, 2, "007,teal"])
+      expect(yield* add()).toEqual([false, 2, "007,teal"])
+      work.write("items.csv", "id,q\na,008\nb,teal\n")
+      expect(yield* add()).toEqual([true, 2, "008,teal"])
+      expect(yield* add((input) => ({ ...input, items: Stream.take(input.items, 1) }))).toEqual([true, 1, "008"])
+      expect(yield* add()).toEqual([true, 2, "008,teal"])
+    }).pipe(Effect.scoped, on(FakeApi.make()))
+  })
+
   it.effect.each(["a list", "a stream", "a path", "an opened file"])("takes its items from %s, once", (kind) => {
     const api = FakeApi.make()
     const path = workspace({ items: "id;q\na;007\nb;teal\n" }).at("items")
