@@ -129,21 +129,21 @@ const makeMeter = (name: string, limits: Limits, open: OpenSources): Effect.Effe
 
     /** Waits that concern only some requests come before the slot, so that they keep no slot from the others. */
     const acquire = Effect.fnUntraced(function* (held: Held): Effect.fn.Return<void, PausedTooLong | StoreError> {
-        const { server, want } = held
-        do {
-          if (held.slot) slots.leave(held.slot)
-          yield* unpaused(held)
-          if (want.kind === "submit" && held.submitRate === undefined) yield* grant(held, "submitRate")
-          // First tries take turns with retries, so that items which are always refused do not do all the probing.
-          if (mustWait(held)) yield* server.lineOf(want.kind).run(unheld(held), String(want.retry))
-          held.slot = slots.enter(want.kind)
-          yield* slots.turn(held.slot)
-          if (mustWait(held)) continue
-          if (held.rate === undefined) yield* grant(held, "rate")
-          yield* unpaused(held)
-          if (server.throttles(want.kind) && !held.pass && !held.isTrial) yield* server.line.run(spaced(held))
-        } while (mustWait(held))
-      })
+      const { server, want } = held
+      do {
+        if (held.slot) slots.leave(held.slot)
+        yield* unpaused(held)
+        if (want.kind === "submit" && held.submitRate === undefined) yield* grant(held, "submitRate")
+        // First tries take turns with retries, so that items which are always refused do not do all the probing.
+        if (mustWait(held)) yield* server.lineOf(want.kind).run(unheld(held), String(want.retry))
+        held.slot = slots.enter(want.kind)
+        yield* slots.turn(held.slot)
+        if (mustWait(held)) continue
+        if (held.rate === undefined) yield* grant(held, "rate")
+        yield* unpaused(held)
+        if (server.throttles(want.kind) && !held.pass && !held.isTrial) yield* server.line.run(spaced(held))
+      } while (mustWait(held))
+    })
 
     /** Those that have the submits' grants by now may be waiting for its slot or its rate, so it gives both up. */
     const queueAgain = (held: Held): Effect.Effect<void, StoreError> =>

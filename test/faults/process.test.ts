@@ -52,7 +52,7 @@ describe("kill -9", () => {
     const args = [`${root}/scripts/soak.mjs`, "--items=200", "--kills=3", `--bin=${bin}`]
     const { code, stderr, stdout } = await workspace().launch(process.execPath, args).ended
     expect(code, stderr).toBe(0)
-    expect(stdout).toMatch(/submitted twice +0\nresults lost or damaged +0\n/)
+    expect(stdout).toMatch(/paid for twice +0\nresults lost or damaged +0\n/)
   })
 })
 

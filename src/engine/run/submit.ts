@@ -70,38 +70,38 @@ class Submit<Item, Result, E, R> {
   }
 
   private *attempt(): Effect.fn.Return<Effect.Effect.Success<Step<R>>, unknown, R> {
-      const { before, repeatable, run, submitId, work } = this
-      const { call, codecs, definition, flights, health } = run
-      const { find, prepare, renew } = definition
-      const context = contextOf(run, before, submitId)
+    const { before, repeatable, run, submitId, work } = this
+    const { call, codecs, definition, flights, health } = run
+    const { find, prepare, renew } = definition
+    const context = contextOf(run, before, submitId)
 
-      let prepared: unknown
-      if (prepare) {
-        const kept = this.preparations.get(before, this.now)
-        const terms = termsOf(run, "prepare", new Work(before.key))
-        if (kept?.submitId !== submitId) prepared = yield* call(terms, () => prepare(context.item, context))
-        else prepared = kept.isUsed && renew ? yield* call(terms, () => renew(kept.prepared, context)) : kept.prepared
-        this.preparations.put(before, { submitId, prepared, at: kept?.at ?? this.now, isUsed: false })
-        this.remembered = find?.remember?.(prepared)
-      }
+    let prepared: unknown
+    if (prepare) {
+      const kept = this.preparations.get(before, this.now)
+      const terms = termsOf(run, "prepare", new Work(before.key))
+      if (kept?.submitId !== submitId) prepared = yield* call(terms, () => prepare(context.item, context))
+      else prepared = kept.isUsed && renew ? yield* call(terms, () => renew(kept.prepared, context)) : kept.prepared
+      this.preparations.put(before, { submitId, prepared, at: kept?.at ?? this.now, isUsed: false })
+      this.remembered = find?.remember?.(prepared)
+    }
 
-      this.step = "submit"
-      const remedy = repeatable ? "repeat" : find === undefined ? "none" : find.lag === undefined ? "search" : "prove"
-      const charge: Charge = {
-        remedy,
-        commit: Effect.suspend(() => this.leave()),
-        revert: Effect.suspend(() => this.revert()),
-      }
-      const terms = termsOf(run, "submit", work, { repeatable, charge })
+    this.step = "submit"
+    const remedy = repeatable ? "repeat" : find === undefined ? "none" : find.lag === undefined ? "search" : "prove"
+    const charge: Charge = {
+      remedy,
+      commit: Effect.suspend(() => this.leave()),
+      revert: Effect.suspend(() => this.revert()),
+    }
+    const terms = termsOf(run, "submit", work, { repeatable, charge })
     const answer = yield* call(terms, () => definition.submit(context.item, { prepared, ...context }))
 
-      const options = answer instanceof Pending ? answer.options : { handle: answer }
-      const waiting = yield* this.accept(Event.Accepted({ submitId, handle: codecs.handle.write(options.handle) }))
-      flights.land(before.key)
-      this.preparations.delete(before)
-      health.streaks.end("unsent", "rejected")
-      health.forget(before.key, true)
-      return yield* wait(run, waiting, { polls: 0, age: 0, odd: 0, agains: this.memo?.agains }, options)
+    const options = answer instanceof Pending ? answer.options : { handle: answer }
+    const waiting = yield* this.accept(Event.Accepted({ submitId, handle: codecs.handle.write(options.handle) }))
+    flights.land(before.key)
+    this.preparations.delete(before)
+    health.streaks.end("unsent", "rejected")
+    health.forget(before.key, true)
+    return yield* wait(run, waiting, { polls: 0, age: 0, odd: 0, agains: this.memo?.agains }, options)
   }
 
   private leave(): Effect.Effect<void, StoreError> {
@@ -150,13 +150,13 @@ class Submit<Item, Result, E, R> {
   /** Another worker may have given this submit up for lost meanwhile. Its job is worth having all the same. */
   private *accept(event: Event): Effect.fn.Return<Entry, StoreError> {
     const { book, tally } = this.run
-      while (true) {
-        const recorded = yield* tally.tryApply(this.entry, event)
-        if (Option.isSome(recorded)) return (this.entry = recorded.value)
-        const [current] = yield* book.find({ ids: [this.entry.id] })
-        if (current?.submitId !== this.submitId || !allows(current, "Accepted")) return yield* postpone()
-        this.entry = current
-      }
+    while (true) {
+      const recorded = yield* tally.tryApply(this.entry, event)
+      if (Option.isSome(recorded)) return (this.entry = recorded.value)
+      const [current] = yield* book.find({ ids: [this.entry.id] })
+      if (current?.submitId !== this.submitId || !allows(current, "Accepted")) return yield* postpone()
+      this.entry = current
+    }
   }
 
   private fail(diagnosis: Diagnosis, error: E | undefined): Step<never> {
