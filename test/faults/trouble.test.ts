@@ -35,6 +35,19 @@ describe("an outage", () => {
     expect((await work.bide(0, ["status"])).stdout).not.toContain("Waiting")
   })
 
+  it("that has ended the run is given by status as the reason, with no next try", async () => {
+    const api = await vendor({ takes: () => 3000 })
+    const work = batch(jobFor(api, { ...plain, retry: { outage: "20s" } }), rows(10))
+    const { ended } = work.startRun()
+    await until(() => api.jobs.length === 10)
+    await sleep("1500 millis")
+    api.down()
+    expect((await ended).code).toBe(1)
+    const { stdout } = await work.bide(0, ["status"])
+    expect(stdout).toMatch(/Submits have stopped: .* did not work for 2\ds \(retry.outage\)/)
+    expect(stdout).not.toContain("Waiting:")
+  })
+
   const forms = {
     "502s": (reply) => reply(502, "Bad Gateway"),
     "500s": (reply) => reply(500, { error: "database" }),

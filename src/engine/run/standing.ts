@@ -90,6 +90,7 @@ export const keep = <Item, Result, E, R>(
     const revision = definition.revisions?.poll ?? ""
     const polled = new Set<string>()
     let saved = ""
+    let hasEnded = false
 
     const learn = (note: Note, isPeer: boolean): void => {
       const now = clock.unsafeCurrentTimeMillis()
@@ -118,7 +119,8 @@ export const keep = <Item, Result, E, R>(
         if (lookout.pollsWork) polled.add(revision)
         const origins = [...health.origins].filter(([, { hasWorked }]) => hasWorked).slice(0, mostOrigins)
         const standing = {
-          holds: holdsOf(health, at),
+          // A run that has ended tries nothing again, but a server's pause outlasts it.
+          holds: holdsOf(health, at).filter(({ why }) => !hasEnded || why === "paused"),
           lastReply: lookout.lastReply,
           halted: health.halted,
           polled: [...polled],
@@ -142,6 +144,9 @@ export const keep = <Item, Result, E, R>(
 
     for (const note of yield* all(book.notes)) learn(note, false)
     const round = shared ? exchange : changed.await.pipe(Effect.zipRight(changed.close), Effect.zipRight(save(false)))
-    yield* Effect.addFinalizer(() => shielded(Effect.timeoutOption(Effect.ignore(save(false)), "1 second")))
+    yield* Effect.addFinalizer(() => {
+      hasEnded = true
+      return shielded(Effect.timeoutOption(Effect.ignore(save(false)), "1 second"))
+    })
     yield* Effect.forkScoped(Effect.forever(Effect.zipRight(Effect.ignore(round), Effect.sleep(every))))
   })
