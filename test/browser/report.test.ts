@@ -154,6 +154,16 @@ it("folds the pause between two runs, and reads off the counts", async () => {
   expect((await texts("#histogram title")).reduce((sum, title) => sum + parseInt(title), 0)).toBe(180)
 })
 
+it("sets its own name as a quiet note, and not as a warning", async () => {
+  const { page } = await openSeeded(many(2))
+  const lookOf = (selector) =>
+    page.locator(selector).evaluate((node) => {
+      const { borderLeftWidth, color, fontSize } = node.ownerDocument.defaultView.getComputedStyle(node)
+      return { borderLeftWidth, color, fontSize }
+    })
+  expect(await lookOf(".brand")).toEqual(await lookOf("#written"))
+})
+
 it("fits a narrow screen, and follows it into the dark", async () => {
   const long = "long".repeat(100)
   const seeds = [{ key: long, state: "unsure", item: { long }, error: long }, ...many(200)]
