@@ -19,8 +19,8 @@ export interface Window {
 }
 
 export const narrow: Window = { lines: 500, bytes: 4_000_000 }
-/** Lines come in any order, and rows are written three times as fast in theirs. The "packs" benchmark measures it. */
-export const wide: Window = { lines: 50_000, bytes: 28_000_000 }
+/** Lines come in any order, and rows are written faster in theirs. The "packs" benchmark measures it. */
+export const wide: Window = { lines: 50_000, bytes: 16_000_000 }
 
 const mostWarnings = 20
 const advice = ". The job is kept: --retry-failed reads it again, and --only KEY --retry-unsure submits its rows anew"

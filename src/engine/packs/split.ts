@@ -15,7 +15,7 @@ import type { Run } from "../run/Run.js"
 import { type Match, Matcher, narrow, wide } from "./match.js"
 import { requeued } from "./mirror.js"
 import type { Packs } from "./Packs.js"
-import { holds, type Member, type Seat } from "./Roster.js"
+import { holds, labelOf, type Member, type Seat } from "./Roster.js"
 import { rowIds } from "./rowId.js"
 
 export interface Collected {
@@ -37,23 +37,23 @@ class Splitting<Item, Result, E, R> {
     private readonly run: Run<Item, Result, E, R>,
     private readonly packs: Packs<Item, Result, E, R>,
     private readonly pack: Entry,
-    private readonly members: ReadonlyArray<Member>,
+    /** Read when first needed, so that a pack holds none while it downloads or waits for its turn. */
+    private readonly members: Effect.Effect<ReadonlyArray<Member>, StoreError>,
     /** Whether the user has asked for the rows that a cancelled job did not answer, whatever their lines say. */
     private readonly isRestWanted: boolean,
   ) {}
 
   perform(output: unknown): Effect.Effect<Collected, E | StepFailed | StoreError, R> {
     return Effect.gen(this, function* () {
-      const { members, pack, packs, run } = this
+      const { pack, packs, run } = this
       const { split } = packs.packing
+      const rows = labelOf(pack).count
       if (split === undefined)
-        yield* Stream.runForEach(packs.roster.pages(members), (seats) =>
-          this.settle(seats, () => done(output as Result)),
-        )
+        yield* Stream.runForEach(this.pages, (seats) => this.settle(seats, () => done(output as Result)))
       else {
-        const matcher = new Matcher(split, members.length, yield* this.places)
+        const matcher = new Matcher(split, rows, yield* this.places)
         const warn = (words: string) => run.settings.announce(`In the result of ${pack.key}, ${words}.`)
-        yield* this.read(matcher, split.lines(output), split.isAtHand === true && members.length > narrow.lines)
+        yield* this.read(matcher, split.lines(output), split.isAtHand === true && rows > narrow.lines)
         yield* Effect.forEach(matcher.warnings, warn)
         if (matcher.untold > 0) yield* warn(`${count(matcher.untold, "more line")} could not be used`)
 
@@ -68,7 +68,7 @@ class Splitting<Item, Result, E, R> {
           unread.first.step ?? "result",
           `for ${count(unread.count, "row")}, ${unread.first.message}`,
         )
-      return { results, failure: failures.count === members.length ? failures.first : undefined }
+      return { results, failure: failures.count === rows ? failures.first : undefined }
     })
   }
 
@@ -86,15 +86,19 @@ class Splitting<Item, Result, E, R> {
     )
   }
 
+  private get pages(): Stream.Stream<ReadonlyArray<Seat>, StoreError> {
+    return Stream.flatMap(this.members, (members) => this.packs.roster.pages(members))
+  }
+
   private get places(): Effect.Effect<(id: string) => ReadonlyArray<number>, StepFailed | StoreError> {
-    const { members, pack, packs, run } = this
+    const { pack, packs, run } = this
     const { id } = packs.packing
     if (id === undefined) {
-      const ids = rowIds(pack.submitId ?? "")
-      return Effect.succeed((id) => [ids.indexOf(id) ?? Infinity].filter((index) => index < members.length))
+      const [ids, rows] = [rowIds(pack.submitId ?? ""), labelOf(pack).count]
+      return Effect.succeed((id) => [ids.indexOf(id) ?? Infinity].filter((index) => index < rows))
     }
     const places = new Map<string, Array<number>>()
-    return packs.roster.pages(members).pipe(
+    return this.pages.pipe(
       Stream.runForEach(
         Effect.forEach(({ index, member, row }) =>
           Effect.map(
@@ -145,7 +149,11 @@ class Splitting<Item, Result, E, R> {
   ): Effect.Effect<void, StoreError> {
     return Effect.forEach(
       Arr.chunksOf(indices, 500),
-      (part) => Effect.flatMap(this.packs.roster.seats(this.members, part), use),
+      (part) =>
+        Effect.flatMap(
+          Effect.flatMap(this.members, (members) => this.packs.roster.seats(members, part)),
+          use,
+        ),
       {
         discard: true,
       },
@@ -242,6 +250,7 @@ export const split = <Item, Result, E, R>(
   pack: Entry,
   output: unknown,
 ): Effect.Effect<Collected, E | StepFailed | StoreError, R> =>
-  Effect.flatMap(Effect.all([packs.roster.members(pack.key), packs.isRestWanted(pack)]), ([members, isRestWanted]) =>
-    new Splitting(run, packs, pack, members, isRestWanted).perform(output),
+  Effect.flatMap(
+    Effect.all([Effect.cached(packs.roster.members(pack.key)), packs.isRestWanted(pack)]),
+    ([members, isRestWanted]) => new Splitting(run, packs, pack, members, isRestWanted).perform(output),
   )
