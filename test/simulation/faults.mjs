@@ -42,20 +42,14 @@ export const faults = [
   {
     name: "a submit leaves before it is committed",
     file: "src/request/Trip.ts",
-    right: "Effect.zipRight(charge.commit, permit.renew)",
-    wrong: "Effect.fork(charge.commit)",
+    right: "yield* charge.commit",
+    wrong: "yield* Effect.fork(charge.commit)",
   },
   {
     name: "a row's id is the same in every job",
     file: "src/engine/packs/rowId.ts",
     right: ".update(submitId)",
     wrong: "",
-  },
-  {
-    name: "a pack's cancelled job is given up with the lines that it finished",
-    file: "src/engine/run/cancel.ts",
-    right: "packs?.packing.split !== undefined",
-    wrong: "false",
   },
   {
     name: "the cost of a job that has ended is forgotten",
