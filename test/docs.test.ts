@@ -10,6 +10,7 @@ import { usageOf } from "../src/cli/help.js"
 import { parse } from "../src/cli/parse.js"
 import { commands, flagOf } from "../src/cli/table.js"
 import * as Job from "../src/job/Job.js"
+import * as Words from "../src/text/Words.js"
 import { root, workspace } from "./support/cli.js"
 import { fieldsOf, schema } from "./support/schema.js"
 
@@ -97,23 +98,31 @@ it("the reference is what the schema and the table of commands say", async () =>
       fields(own, request),
     ]
   })
-  const usages = Object.entries(commands).flatMap(([name, { about, flags }]) => [
-    `### \`${usageOf(name)}\``,
-    `It ${about}.`,
-    ...(flags.length === 0
-      ? []
-      : [
-          table(
-            ["Flag", "Meaning"],
-            flags
-              .map((long) => [flagOf(commands[name], long), long])
-              .map(([{ about, short, value }, long]) => [
-                `\`--${long}${value ? ` ${value}` : ""}\`${short ? `, \`-${short}\`` : ""}`,
-                about,
-              ]),
-          ),
-        ]),
-  ])
+  const flagTable = (flags) =>
+    table(
+      ["Flag", "Meaning"],
+      flags.map(({ about, long, short, value }) => [
+        `\`--${long}${value ? ` ${value}` : ""}\`${short ? `, \`-${short}\`` : ""}`,
+        about,
+      ]),
+    )
+  const flagsOf = (command) => command.flags.map((long) => ({ ...flagOf(command, long), long }))
+  const isAmong = (flags) => (flag) => flags.some(({ about, long }) => long === flag.long && about === flag.about)
+  const forItems = flagsOf(commands.check).filter(({ long }) => long !== "env-file")
+  const common = flagsOf(commands.worker)
+  const usages = Object.entries(commands).flatMap(([name, command]) => {
+    const flags = flagsOf(command)
+    const own = flags.filter((flag) => !isAmong([...common, ...forItems])(flag))
+    const shared = [
+      ...flags.filter(isAmong(common)).map(({ long }) => `\`--${long}\``),
+      ...(flags.some(isAmong(forItems)) ? ["the [flags for reading items](#flags-for-reading-items)"] : []),
+    ]
+    return [
+      `### \`${usageOf(name)}\``,
+      `It ${command.about}.${shared.length > 0 ? ` It takes ${Words.list(shared)}.` : ""}`,
+      ...(own.length > 0 ? [flagTable(own)] : []),
+    ]
+  })
   const text = [
     "# Reference",
     "This page is generated from the source. [The job file](job-file.md) and [Commands](commands.md) explain it.",
@@ -124,6 +133,10 @@ it("the reference is what the schema and the table of commands say", async () =>
     ...sections,
     "## Commands",
     ...usages,
+    "### Common flags",
+    flagTable(common),
+    "### Flags for reading items",
+    flagTable(forItems),
   ].join("\n\n")
   await expect(await prettier.format(text, { parser: "markdown" })).toMatchFileSnapshot("../docs/reference.md")
 })

@@ -3,7 +3,7 @@ import { expect, it } from "vitest"
 import { root } from "../support/cli.js"
 import * as Real from "../support/real.js"
 
-const page = fs.readFileSync(`${root}/docs/prompts.md`, "utf8")
+const page = fs.readFileSync(`${root}/docs/tutorial.md`, "utf8")
 
 it("the tutorial on prompts goes as it says", async () => {
   const work = Real.workspace({ ".env": "OPENAI_API_KEY=no-key-needed\n" })
