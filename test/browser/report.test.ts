@@ -81,7 +81,7 @@ it("keeps hostile text as text, wherever it is", async () => {
         result: hostile,
         files: ["javascript:alert(3)", "//host/x", hostile],
       },
-      { key: "\u202eb", state: "failed", step: hostile, error: hostile, handle: { captured: hostile } },
+      { key: "\u202eb", state: "failed", step: hostile, error: hostile, handle: { captured: { id: hostile } } },
     ],
     {},
     "<img src=x>",
@@ -96,7 +96,7 @@ it("keeps hostile text as text, wherever it is", async () => {
   expect(links.map((href) => href.startsWith(new URL(".", page.url()).href))).toEqual([true, true, true])
   await page.getByRole("button", { name: "Close" }).click()
   await page.locator("#rows button").last().click()
-  expect(await texts("dialog pre")).toEqual([hostile, "{}", hostile])
+  expect(await texts("dialog pre")).toEqual([hostile, "{}", JSON.stringify({ id: hostile }, null, 2)])
   await page.keyboard.press("Escape")
 
   await page.getByRole("searchbox").fill(hostile)
