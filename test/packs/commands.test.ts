@@ -72,6 +72,14 @@ it("stops at costTotal over all runs, shows what was spent, and goes on when the
   expect(space.api.sent().join(" ")).toBe("q0 q1 q2 q3 q4 q5 q6 q7")
 })
 
+it("counts the rows that were sent before there was a cost at what they cost now", async () => {
+  const space = await scene(6)
+  await space.run(1, "--limit", "3")
+  space.edit({ cost: 100, limits: { costTotal: 400 } })
+  expect((await space.run(1)).stderr).toContain("Spent so far: 400 of 400.")
+  expect(space.api.sent()).toEqual(["q0 q1 q2", "q3"])
+})
+
 it("keeps to cost limits without packs, with the cost in a column", async () => {
   const api = await Plain.vendor()
   const job = Plain.jobFor(api, { cost: "item.price", limits: { costRate: "1.5/min", costTotal: 3 } })

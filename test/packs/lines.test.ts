@@ -126,6 +126,18 @@ describe("a file that is cut short", () => {
     expect([space.outcomes(), space.api.of("download").length]).toEqual([answers(3), tries])
   })
 
+  it.each([[[0]], [[1, 2]], [[2, 1]]])("between two lines, after %j of them, is fetched again", async (cuts) => {
+    const space = await downloading((lines, reply, n) => reply(200, jsonl(lines.slice(0, cuts[n - 1]))))
+    await space.run(0)
+    expect([space.outcomes(), space.api.jobs.length]).toEqual([answers(3), 1])
+  })
+
+  it.each([200, 410])("is taken to lack a line if a second try, answered %i, brings no more", async (status) => {
+    const space = await downloading((lines, reply, n) => reply(n === 1 ? 200 : status, jsonl(lines.slice(1))))
+    await space.run(1)
+    expect(space.outcomes()).toEqual(answers(3).with(2, "its job gave no line for it"))
+  })
+
   it("in a table's last cell is taken only when two tries agree", async () => {
     const space = await downloading((lines, reply, n) =>
       reply(200, `id,text\n${table(lines)}`.slice(0, n === 1 ? -3 : -1)),
@@ -197,6 +209,36 @@ it("keeps a job whose lines the job file cannot find, says how to, and reads it 
   space.edit({ split: { lines: "body.results" } })
   await space.run(0, "--retry-failed")
   expect([space.outcomes(), space.api.jobs.length]).toEqual([answers(3), 1])
+})
+
+it("keeps a finished job in which no line is found", async () => {
+  const space = await downloading((lines, reply) => reply(200, { results: lines }), { split: { lines: "body.data" } })
+  expect((await space.run(1)).stderr).toContain("the job has finished, but no line was found")
+  space.edit({ split: { lines: "body.results" } })
+  await space.run(0, "--retry-failed")
+  expect([space.outcomes(), space.api.jobs.length]).toEqual([answers(3), 1])
+})
+
+it("gives up a job whose file is gone only when one of its rows is named, with --retry-unsure alone", async () => {
+  const space = await scene(3, {}, { before: ({ path }, { reply }) => path === "/out/0" && reply(410) })
+  await space.run(1)
+  await space.run(1, "--retry-unsure")
+  await space.run(1, "--only", "k0", "--retry-failed", "--retry-unsure")
+  expect(space.api.jobs).toHaveLength(1)
+  await space.run(1, "--only", "k0", "--retry-unsure")
+  await space.run(0)
+  expect([space.outcomes(), space.api.sent()]).toEqual([answers(3), ["q0 q1 q2", "q0", "q1 q2"]])
+})
+
+it("goes by rows where a pack is kept for one whose result cannot be made", async () => {
+  const space = await scene(3, { result: 'item.q = "q1" ? $number("x") : "old"' })
+  await space.run(1)
+  space.edit({ result: "line.text" })
+  await space.run(1, "--refetch")
+  expect(space.outcomes()).toEqual(answers(3).with(1, expect.stringContaining("cannot be evaluated")))
+  expect((await space.run(1, "--only", "k0", "--retry-unsure")).stderr).not.toContain("Submitting again")
+  expect((await space.run(0, "--only", "k1", "--retry-unsure")).stderr).toContain("Submitting again 1 item")
+  expect([space.outcomes(), space.api.sent()]).toEqual([answers(3), ["q0 q1 q2", "q1"]])
 })
 
 it("warns of a result without a value, and applies a corrected one with --refetch", async () => {

@@ -50,10 +50,20 @@ export class User {
     // A halt or a lost submit of the bad times may cost one more run, and a job that has failed meanwhile another.
     for (let retries = 0; !audit.violation; retries++) {
       await this.finish(Commands.run(world, this.job, retries === 0 ? { redoChanged: true } : { retryFailed: true }))
+      await this.giveUpEmptyJobs()
       const flaw = flawInEnding(world)
       if (flaw === undefined) return
       if (retries === 2) audit.violate(flaw.kind, flaw.what, flaw.row)
     }
+  }
+
+  /** A job that went well and has no line at all is kept, until the user does as its message says. */
+  private async giveUpEmptyJobs(): Promise<void> {
+    const { job, world } = this
+    const only = [...world.store.items.entries.values()]
+      .filter((entry) => !world.audit.isRemoved(entry) && entry.error?.includes("no line was found"))
+      .map(({ key }) => key)
+    if (only.length > 0) await this.finish(Commands.run(world, job, { only, retryUnsure: true }))
   }
 
   private wait(process: Process, within: number): Promise<boolean> {

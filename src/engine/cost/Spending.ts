@@ -12,7 +12,7 @@ import type { StepFailed } from "../Operation.js"
 import { Account, type Limits, type Obstacle } from "./Account.js"
 
 const name = "spending"
-const unlimited: Limits = { rate: [], waiting: Infinity, total: Infinity }
+export const unlimited: Limits = { rate: [], waiting: Infinity, total: Infinity }
 
 /** In the unit of the operation's `cost`. */
 export interface Spent {
@@ -34,6 +34,8 @@ export interface Parts {
   readonly book: Book
   readonly limits: Limits
   readonly costOf: (entry: Entry) => Effect.Effect<number, StepFailed>
+  /** What a job cost that was started before there was an account. */
+  readonly pastCostOf: (entry: Entry) => Effect.Effect<number, StoreError>
   /** Until when a job that can no longer be watched is taken to be running. */
   readonly busyUntil: (entry: Entry) => number
   readonly now: () => number
@@ -186,19 +188,16 @@ export class Spending {
 const order = (a: Entry, b: Entry): number => a.position - b.position || a.id - b.id
 
 /** The account of a batch that has run without one: each entry that may have had a job has had one. */
-const reckon = ({ book, busyUntil, costOf, limits, now }: Parts): Effect.Effect<Account, StoreError> => {
+const reckon = ({ book, busyUntil, limits, now, pastCostOf }: Parts): Effect.Effect<Account, StoreError> => {
   const account = new Account(limits)
   return Stream.fromIterable(["submitting", "waiting", "done", "failed", "cancelled", "unsure"] as const).pipe(
     Stream.flatMap(book.entries),
     Stream.filter((entry) => !isFree(entry)),
     Stream.runForEach((entry) =>
-      Effect.map(
-        Effect.orElseSucceed(costOf(entry), () => 0),
-        (cost) => {
-          account.stake(entry, cost)
-          account.review(entry.key, entry, now(), busyUntil)
-        },
-      ),
+      Effect.map(pastCostOf(entry), (cost) => {
+        account.stake(entry, cost)
+        account.review(entry.key, entry, now(), busyUntil)
+      }),
     ),
     Effect.as(account),
   )

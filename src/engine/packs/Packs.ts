@@ -66,21 +66,43 @@ export class Packs<Item, Result, E, R> {
     return { rows, count, group: packing.by && Json.parseExactly(group) }
   }
 
-  /** Whether it holds every row that it lists. If not, some have their answer or have changed, and it is not sent. */
-  isWhole({ key }: Entry): Effect.Effect<boolean, StoreError> {
-    return Effect.flatMap(this.roster.members(key), (members) =>
-      this.roster.pages(members).pipe(
-        Stream.runFold(0, (held, seats) => held + seats.filter(({ row }) => holds(key, row)).length),
-        Effect.map((held) => held === members.length),
-      ),
+  /** The rows that it lists, as they are now. */
+  rowsOf({ key }: Entry): Stream.Stream<Entry, StoreError> {
+    return Stream.flatMap(this.roster.members(key), (members) => this.roster.pages(members)).pipe(
+      Stream.mapConcat((seats) => seats.map(({ row }) => row)),
     )
   }
 
-  /** The keys of the packs that these rows were last in. */
-  keysOf(rows: Iterable<string>): Effect.Effect<ReadonlySet<string>, StoreError> {
+  /** How many rows wait for it, or share its failure. */
+  held(pack: Entry): Effect.Effect<number, StoreError> {
+    return Stream.runCount(Stream.filter(this.rowsOf(pack), (row) => holds(pack.key, row)))
+  }
+
+  /** Whether it holds every row that it lists. If not, some have their answer or have changed, and it is not sent. */
+  isWhole(pack: Entry): Effect.Effect<boolean, StoreError> {
+    return Effect.map(this.held(pack), (held) => held === labelOf(pack).count)
+  }
+
+  /** The packs that have given results: those that are done, and those that were given up or failed after some. */
+  get answered(): Stream.Stream<Entry, StoreError> {
+    const hasResults = (pack: Entry): Effect.Effect<boolean, StoreError> =>
+      Stream.filter(this.rowsOf(pack), ({ state, submitId }) => state === "done" && submitId === pack.key).pipe(
+        Stream.runHead,
+        Effect.map(Option.isSome),
+      )
+    const others = Stream.concat(this.own.entries("failed"), this.own.entries("cancelled"))
+    return Stream.concat(this.own.entries("done"), Stream.filterEffect(others, hasResults))
+  }
+
+  /** The keys of the packs that these rows were last in, as far as `isTied`. */
+  keysOf(
+    rows: Iterable<string>,
+    isTied: (pack: string, row: Entry) => boolean = () => true,
+  ): Effect.Effect<ReadonlySet<string>, StoreError> {
     return Effect.map(
       this.rows.find({ keys: [...rows] }),
-      (found) => new Set(found.flatMap(({ submitId }) => submitId ?? [])),
+      (found) =>
+        new Set(found.flatMap((row) => (row.submitId !== null && isTied(row.submitId, row) ? row.submitId : []))),
     )
   }
 

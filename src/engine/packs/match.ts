@@ -80,6 +80,16 @@ export class Matcher {
     return Arr.range(0, this.rows - 1).filter((index) => this.seen[index] === 0)
   }
 
+  /** How many rows have no line, beyond those that the unusable lines may have been for. */
+  get lacking(): number {
+    return Math.max(0, this.unanswered.length - this.faults)
+  }
+
+  /** Where a job that went well has no line at all, they have more likely been looked for in the wrong place. */
+  get refuseEmpty(): Effect.Effect<void, StepFailed> {
+    return this.read > 0 ? Effect.void : refusal("split", `the job has finished, but no line was found${advice}`)
+  }
+
   /** It fails where the lines as a whole do not fit the pack, since that is no fault of a row or of the job. */
   matches<E, R>(
     lines: Stream.Stream<unknown, E, R>,

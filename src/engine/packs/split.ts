@@ -5,10 +5,11 @@ import * as Stream from "effect/Stream"
 import type { Ticket } from "../../../base/Line.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
+import { nthPause } from "../../request/pauses.js"
 import { count } from "../../text/Words.js"
 import { given, refusal } from "../given.js"
 import { after, Event, phaseOf } from "../Lifecycle.js"
-import type { StepFailed } from "../Operation.js"
+import { StepFailed } from "../Operation.js"
 import { type Answer, done, failed } from "../Pack.js"
 import { followersOf } from "../run/followers.js"
 import type { Run } from "../run/Run.js"
@@ -25,6 +26,8 @@ export interface Collected {
   readonly failure?: string | undefined
 }
 
+const isStepFailed = (error: unknown): boolean => error instanceof StepFailed
+
 class Splitting<Item, Result, E, R> {
   private results = 0
   private readonly failures: { count: number; first?: string } = { count: 0 }
@@ -32,6 +35,8 @@ class Splitting<Item, Result, E, R> {
   private readonly unread: { count: number; first?: StepFailed } = { count: 0 }
   /** They are queued together at the end, so that they share a pack again. */
   private readonly again = new Set<number>()
+  /** The places of the rows that have been dealt with, since lines may be read more than once. */
+  private readonly settled = new Set<number>()
 
   constructor(
     private readonly run: Run<Item, Result, E, R>,
@@ -51,14 +56,14 @@ class Splitting<Item, Result, E, R> {
       if (split === undefined)
         yield* Stream.runForEach(this.pages, (seats) => this.settle(seats, () => done(output as Result)))
       else {
-        const matcher = new Matcher(split, rows, yield* this.places)
+        const reason = split.reason?.(output)
+        const matcher = yield* this.readAll(output, reason === undefined && !this.isRestWanted)
         const warn = (words: string) => run.settings.announce(`In the result of ${pack.key}, ${words}.`)
-        yield* this.read(matcher, split.lines(output), split.isAtHand === true && rows > narrow.lines)
         yield* Effect.forEach(matcher.warnings, warn)
         if (matcher.untold > 0) yield* warn(`${count(matcher.untold, "more line")} could not be used`)
 
-        const reason = split.reason?.(output) ?? matcher.warnings[0]
-        const none = failed(`its job gave no line for it${reason ? `: ${reason}` : ""}`)
+        const why = reason ?? matcher.warnings[0]
+        const none = failed(`its job gave no line for it${why ? `: ${why}` : ""}`)
         yield* this.inParts(matcher.unanswered, (seats) => this.settle(seats, () => none))
         yield* this.requeue()
       }
@@ -72,9 +77,38 @@ class Splitting<Item, Result, E, R> {
     })
   }
 
-  /** A run that refetches also collects the packs that are waiting, and those are split as ever. */
+  /**
+   * Answers the rows that have a line. A result that is cut between two lines does not show it, so where a job that
+   * `isComplete` lacks some, it is read until that brings no more.
+   */
+  private readAll(output: unknown, isComplete: boolean): Effect.Effect<Matcher, E | StepFailed | StoreError, R> {
+    return Effect.gen(this, function* () {
+      const split = this.packs.packing.split!
+      const { attempts, schedule } = this.run.settings.retry
+      const places = yield* this.places
+      const rows = labelOf(this.pack).count
+      const isWide = split.isAtHand === true && rows > narrow.lines
+      const once = Effect.tap(
+        Effect.sync(() => new Matcher(split, rows, places)),
+        (matcher) => this.read(matcher, split.lines(output), isWide),
+      )
+      let best = yield* once
+      if (!isComplete) return best
+      for (let tries = 1; best.lacking > 0 && tries < attempts; tries++) {
+        yield* Effect.sleep(yield* nthPause(schedule, tries))
+        const before = best
+        // A link may work only once.
+        const next = yield* Effect.catchIf(once, isStepFailed, () => Effect.succeed(before))
+        if (next.lacking === best.lacking) break
+        if (next.lacking < best.lacking) best = next
+      }
+      return yield* Effect.as(best.refuseEmpty, best)
+    })
+  }
+
+  /** A run that refetches also collects the jobs that were waiting, and those for the first time. */
   private get isRefetch(): boolean {
-    return this.pack.state === "done"
+    return this.pack.state !== "waiting"
   }
 
   /** A refetch takes the rows that have their outcome from this pack. */
@@ -168,7 +202,8 @@ class Splitting<Item, Result, E, R> {
       const { clock, codecs } = this.run
       const events = new Map<number, Event>()
       for (const seat of seats) {
-        if (!this.isOpen(seat)) continue
+        if (!this.isOpen(seat) || this.settled.has(seat.index)) continue
+        this.settled.add(seat.index)
         const event = yield* given("result", () => codecs.item.read(seat.row.item)).pipe(
           Effect.flatMap((item) =>
             Effect.flatMap(

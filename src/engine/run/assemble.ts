@@ -1,12 +1,15 @@
 /** Makes the parts of a run, and connects them. */
 import * as Effect from "effect/Effect"
+import { flow } from "effect/Function"
 import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
 import { Budget } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Book, Entry, Ledger } from "../../../services/Ledger.js"
 import { Health } from "../../request/Health.js"
 import { several } from "../../request/Route.js"
 import * as Codec from "../Codec.js"
+import type { Limits } from "../cost/Account.js"
 import { costOf } from "../cost/costOf.js"
 import * as Spending from "../cost/Spending.js"
 import { given } from "../given.js"
@@ -60,19 +63,26 @@ export const assemble = <Item, Result, E, R>(
       : items.tally
     const places = new Places(settings.jobs)
 
-    const cost = costOf(definition.cost, settings.cost)
+    const costWithin = (limits: Limits) => {
+      const cost = costOf(definition.cost, limits)
+      return ({ item }: Entry) =>
+        Effect.flatMap(
+          given("cost", () => codecs.item.read(item)),
+          cost,
+        )
+    }
+    const pastCost = flow(
+      costWithin(Spending.unlimited),
+      Effect.orElseSucceed(() => 0),
+    )
     const { rate, total, waiting } = settings.cost
     const spending = yield* Spending.open(
       {
         book,
         limits: settings.cost,
-        costOf: (entry: Entry) =>
-          packs
-            ? Effect.succeed(labelOf(entry).cost)
-            : Effect.flatMap(
-                given("cost", () => codecs.item.read(entry.item)),
-                cost,
-              ),
+        costOf: packs ? (pack) => Effect.succeed(labelOf(pack).cost) : costWithin(settings.cost),
+        // Its label was written when every row cost 1.
+        pastCostOf: packs ? (pack) => Stream.runSum(Stream.mapEffect(packs.rowsOf(pack), pastCost)) : pastCost,
         busyUntil: (entry) => places.busyUntil(entry),
         now: () => clock.unsafeCurrentTimeMillis(),
       },

@@ -27,7 +27,7 @@ export const collect = Eager.fn(function* <Item, Result, E, R>(
   const result = download ? yield* call(terms, () => download(finished, context)) : (finished as Result)
   if (packs) {
     const collected = yield* call(terms, () => split(run, packs, entry, result) as Effect.Effect<Collected, E, R>)
-    yield* tally.apply(entry, Event.Finished({ result: "null" }))
+    if (entry.state === "waiting") yield* tally.apply(entry, Event.Finished({ result: "null" }))
     keepWitnesses(work)
     return collected
   }

@@ -53,7 +53,7 @@ export const refetch = <Item, Result, E, R>(
 
   const chosen = packs && items.only ? packs.keysOf(items.only) : Effect.succeed(items.only)
   return Stream.flatMap(chosen, (only) =>
-    Stream.filter(book.entries("done"), ({ key }) => only?.has(key) ?? true),
+    Stream.filter(packs?.answered ?? book.entries("done"), ({ key }) => only?.has(key) ?? true),
   ).pipe(
     Stream.take(Math.min(items.limit, Number.MAX_SAFE_INTEGER)),
     Stream.mapEffect(one, { concurrency: 2 * settings.limits.requests, unordered: true }),

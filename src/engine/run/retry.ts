@@ -4,10 +4,10 @@ import * as Stream from "effect/Stream"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry, State } from "../../../services/Ledger.js"
 import * as Words from "../../text/Words.js"
-import { Event, isFree, type Phase, phaseOf } from "../Lifecycle.js"
+import { Event, isFree, mayRun, type Phase, phaseOf } from "../Lifecycle.js"
 import { savedError } from "../Outcome.js"
 import { dissolution } from "../packs/dissolve.js"
-import { labelOf } from "../packs/Roster.js"
+import { holds } from "../packs/Roster.js"
 import type { Options } from "../Settings.js"
 import { reasonOf, wantedOf } from "./doubt.js"
 import type { Items, Run } from "./Run.js"
@@ -29,23 +29,24 @@ export const retry = <Item, Result, E, R>(
     const payingAgain = new Map<string, number>()
     let allowance = items.limit
 
-    const ask = (entry: Entry, event: Event): Event | undefined => {
-      if (allowance <= 0) return undefined
+    const ask = (entry: Entry, event: Event): Effect.Effect<Event | undefined, StoreError> => {
+      if (allowance <= 0) return Effect.succeed(undefined)
       const phase = phaseOf(entry)
-      // A dead pack is not taken up: its rows are.
-      const count = packs && phase !== "dead" ? labelOf(entry).count : 1
-      allowance -= count
       const reason = isFree(entry) ? undefined : event === dissolution ? "whose job could not be read" : reasons[phase]
-      if (reason) payingAgain.set(reason, (payingAgain.get(reason) ?? 0) + count)
-      return event
+      // A dead pack is not taken up: its rows are.
+      return Effect.map(packs && phase !== "dead" ? packs.held(entry) : Effect.succeed(1), (count) => {
+        allowance -= count
+        if (reason && count > 0) payingAgain.set(reason, (payingAgain.get(reason) ?? 0) + count)
+        return event
+      })
     }
-    const forUnsure = (entry: Entry, isRemoved: boolean): Effect.Effect<Event | undefined> =>
+    const forUnsure = (entry: Entry, isRemoved: boolean): Effect.Effect<Event | undefined, StoreError> =>
       Effect.gen(function* () {
         const saved = savedError(entry)!
         const handle = reread && saved.clue !== undefined ? yield* reread(saved.clue, wantedOf(run, entry)) : undefined
         if (handle !== undefined) return Event.Found({ handle: codecs.handle.write(handle) })
         if (isRemoved) return undefined
-        const order = retryUnsure ? ask(entry, Event.Ordered()) : undefined
+        const order = retryUnsure ? yield* ask(entry, Event.Ordered()) : undefined
         if (find === undefined) return order
         const doubtedAt = saved.doubtedAt ?? entry.endedAt!
         return Event.Doubted({ remark: { ...saved, message: reasonOf(saved), doubtedAt, ordered: order && true } })
@@ -57,11 +58,14 @@ export const retry = <Item, Result, E, R>(
         if (phase === "unsure") return forUnsure(entry, isRemoved)
         if (isRemoved && phase !== "left") return Effect.succeed(undefined)
         const isOrder = retryUnsure && items.only !== undefined
-        if (phase === "missing" && isOrder) return Effect.succeed(ask(entry, Event.Ordered()))
-        const { cutShort, step } = savedError(entry)!
-        if (packs && phase === "left" && step === "split" && isOrder) return Effect.succeed(ask(entry, dissolution))
-        const event = retryFailed ? ask(entry, Event.Retry()) : undefined
-        return event && packs && cutShort ? Effect.as(packs.wantRest(entry), event) : Effect.succeed(event)
+        if (phase === "missing" && isOrder) return ask(entry, Event.Ordered())
+        if (retryFailed)
+          return Effect.tap(ask(entry, Event.Retry()), (event) =>
+            event && packs && savedError(entry)!.cutShort ? packs.wantRest(entry) : Effect.void,
+          )
+        return packs && phase === "left" && isOrder && !mayRun(entry)
+          ? ask(entry, dissolution)
+          : Effect.succeed(undefined)
       })
 
     const states: ReadonlyArray<State> = [
@@ -89,7 +93,8 @@ export const retry = <Item, Result, E, R>(
           ),
         ),
       )
-    if (packs) yield* takeUp(run, items.only && (yield* packs.keysOf(items.only)), (pack) => phaseOf(pack) !== "dead")
+    if (packs)
+      yield* takeUp(run, items.only && (yield* packs.keysOf(items.only, holds)), (pack) => phaseOf(pack) !== "dead")
     yield* takeUp(items, items.only, (entry) => packs === undefined || phaseOf(entry) === "dead")
     for (const [reason, count] of payingAgain)
       yield* settings.announce(`Submitting again ${Words.count(count, "item")} ${reason}.`)
