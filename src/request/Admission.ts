@@ -56,8 +56,9 @@ export const admit = (
   if (route.step === "submit") {
     for (const other of health.troubled) {
       if (!holdsSubmits(health, other, route, now)) continue
-      const until = other.pausedUntil > now ? other.pausedUntil : spread(health, other, undefined, other.nextTry, now)
-      return { because: "turn", until, route }
+      return other.pausedUntil > now
+        ? { because: "turn", until: other.pausedUntil, route }
+        : { because: "outage", until: spread(health, other, undefined, other.nextTry, now), route }
     }
   }
 
