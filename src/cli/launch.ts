@@ -8,6 +8,7 @@ import * as FiberId from "effect/FiberId"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
+import * as RuntimeFlags from "effect/RuntimeFlags"
 import type { StoreError } from "../../services/Database.js"
 import type { InputError } from "../text/InputError.js"
 import { tuneCollector } from "./collector.js"
@@ -66,7 +67,7 @@ export const execute = (invocation: Invocation): Effect.Effect<number> => {
 export const launch = async (invocation: Invocation, onWarm: () => void): Promise<never> => {
   // A changed flag of V8 voids all saved bytecode, Node's own too, so the start goes first.
   setTimeout(() => (onWarm(), tuneCollector()), 1000).unref()
-  const fiber = Effect.runFork(execute(invocation), { scheduler })
+  const fiber = Effect.runFork(Effect.provide(execute(invocation), RuntimeFlags.disableRuntimeMetrics), { scheduler })
   const received = Signals.listen((limits) => {
     fiber.unsafeInterruptAsFork(FiberId.none)
     Effect.runFork(Effect.race(stillStopping, Fiber.await(fiber)))

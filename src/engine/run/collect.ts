@@ -12,6 +12,8 @@ import { type Run, termsOf } from "./Run.js"
 /** The job has ended, so its requests can be sent again at no cost, to see whether the service still answers them. */
 export const keepWitnesses = ({ witnesses }: Work): void => {
   for (const [route, witness] of witnesses) route.witness = witness
+  // The fiber keeps its last step's terms, which would keep these requests from being collected.
+  witnesses.clear()
 }
 
 export const collect = Eager.fn(function* <Item, Result, E, R>(
