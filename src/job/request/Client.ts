@@ -7,7 +7,6 @@ import type { PausedTooLong } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Folder } from "../../../services/Folder.js"
 import {
-  type Event,
   type Poller,
   type PollerError,
   type Reply,
@@ -18,10 +17,9 @@ import {
   type Verdict,
 } from "../../../services/Poller.js"
 import { View } from "../../http/View.js"
-import { faultOf, StepFailed } from "../../engine/Operation.js"
+import { StepFailed } from "../../engine/Operation.js"
 import { isEventStream } from "../../text/events.js"
 import type { Shared } from "../file/shared.js"
-import { isAstray } from "../../request/Verdict.js"
 import type { Rejection } from "../file/steps.js"
 import type { Job } from "../Job.js"
 import * as Expression from "../language/Expression.js"
@@ -31,14 +29,14 @@ import * as Template from "../language/Template.js"
 import { attempt, Unworkable } from "../language/Unworkable.js"
 import { readsRows } from "../language/rows.js"
 import { supply, type Supplied } from "../packs/uploads.js"
-import { build, type Built, trustAdvice } from "./build.js"
+import { build, type Built } from "./build.js"
 import * as Held from "./held.js"
 import type { Request } from "./Request.js"
 import * as Rules from "./rules.js"
 import { secretCaptures, secretsOf } from "./secretHoles.js"
 import type { Secrets } from "./Secrets.js"
-import * as Show from "./show.js"
 import type { Visit } from "./Visit.js"
+import { describe, explain } from "./wording.js"
 
 export type Failure = StepFailed | PausedTooLong | StoreError
 
@@ -209,13 +207,13 @@ export class Client {
       repeatable: request.step === "submit" ? job.submit.repeatable : true,
       latest: carriesShared || isSigned ? latest : undefined,
       refresh: carriesShared ? refresh : undefined,
-      explain: (error) => this.explain(request, visit, error).message,
+      explain: (error) => explain(this.secrets, request, visit, error).message,
       headersFor: (origin) => (accept ? { accept, ...built.headersFor(origin) } : built.headersFor(origin)),
       bodyMayGoTo: (origin) => visit.trusts(origin),
       cookies: visit.cookies,
       sign: request.aws && ((unsigned) => built.sign?.(unsigned) ?? Effect.succeed(undefined)),
       tlsFor: this.tls && ((origin) => (built.isOwn(origin) ? this.tls : undefined)),
-      observe: this.verbose ? (event) => Effect.logDebug(this.describe(request, built, event)) : undefined,
+      observe: this.verbose ? (event) => Effect.logDebug(describe(this.secrets, request, built, event)) : undefined,
     }
 
     const leave = (): Effect.Effect<Reply, Failure | PollerError> => {
@@ -233,9 +231,9 @@ export class Client {
         if (error instanceof Unworkable) return this.refuse(request.step, error.message)
         if (!(error instanceof RequestFailed)) return Effect.fail(error)
         if (unrefreshed && !error.unsure) return Effect.fail(unrefreshed)
-        if (error.reply?.refusal) return this.explain(request, visit, error)
+        if (error.reply?.refusal) return explain(this.secrets, request, visit, error)
         if (objected !== undefined && error.reply) return this.refuse(request.step, objected)
-        if (ruling?.is !== "rejected" || error.reply === undefined) return this.explain(request, visit, error)
+        if (ruling?.is !== "rejected" || error.reply === undefined) return explain(this.secrets, request, visit, error)
         const { step } = request
         const { status } = error.reply
         return Effect.flatMap(
@@ -278,32 +276,5 @@ export class Client {
       const part = field === undefined ? whole : (whole as Visit["shared"] | undefined)?.[field]
       if (typeof part === "string") this.secrets.add(part)
     }
-  }
-
-  private describe({ step }: Request, built: Built, event: Event): string {
-    if (event._tag === "Failed") return `! ${this.secrets.hide(event.detail)}`
-    if (event._tag === "Answered") return `< ${Show.reply(this.secrets, event.reply, step === "shared")}`
-    if (event.url !== built.url.href) this.secrets.addLink(new URL(event.url))
-    return `> ${step}: ${Show.request(this.secrets, event, built.isLink || event.url !== built.url.href)}`
-  }
-
-  private explain({ aws, headers, inherited, step }: Request, visit: Visit, error: RequestFailed): StepFailed {
-    const { reply } = error
-    const url = reply && new URL(reply.url)
-    if (url && !visit.trusts(url.origin)) this.secrets.addLink(url)
-    const said = reply && reply.text.trim() !== "" ? `: ${this.secrets.excerpt(reply.text)}` : ""
-    const denied = reply?.status === 401 || reply?.status === 403
-    const withheld = headers.length + inherited.length > 0 || aws !== undefined || visit.cookies.save() !== undefined
-    const stranger =
-      /to (\S+), which is not trusted/.exec(error.detail)?.[1] ??
-      (denied && withheld && !reply.refusal ? url?.origin : undefined)
-    const advice = stranger && !visit.trusts(stranger) ? `. ${trustAdvice(stranger)}` : ""
-    return new StepFailed({
-      step,
-      fault: faultOf(error),
-      status: reply?.status,
-      astray: reply && isAstray(reply),
-      message: this.secrets.hide(error.message) + said + advice,
-    })
   }
 }
