@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import { given, refusal } from "../given.js"
 import type { Erased, StepFailed } from "../Operation.js"
 import { ceilingOf, fits, type Limits } from "./Account.js"
@@ -20,7 +21,7 @@ export const costOf = <Item>(
       : refusal("cost", `its cost of ${amount(cost)} is more than ${name} (${amount(most)}) allows at once`)
   }
   return (item) =>
-    Effect.flatMap(
+    Eager.flatMap(
       given("cost", () => cost(item)),
       checked,
     )

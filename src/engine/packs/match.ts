@@ -3,6 +3,7 @@ import * as Arr from "effect/Array"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import * as Eager from "../../../base/eager.js"
 import { count } from "../../text/Words.js"
 import { given, refusal } from "../given.js"
 import { quoted } from "../intake/identify.js"
@@ -141,18 +142,16 @@ export class Matcher {
       return before < places.length ? [] : warn(`${where()} is a further line for its row, and the first stands`)
     }
     if (id === "index") return Effect.succeed(number <= this.rows ? take([number - 1]) : [])
-    return Effect.match(
+    const read = Eager.map(
       given("split", () => id(line)),
-      {
-        onFailure: ({ message }) => warn(`${where()} has no id: ${message}`),
-        onSuccess: (found) => {
-          if (found === undefined) return warn(`${where()} has no id`)
-          const places = this.placesOf(found)
-          return places.length > 0
-            ? take(places)
-            : warn(`${where()} has the id ${quoted(found)}, which no row of its pack has`)
-        },
+      (found) => {
+        if (found === undefined) return warn(`${where()} has no id`)
+        const places = this.placesOf(found)
+        return places.length > 0
+          ? take(places)
+          : warn(`${where()} has the id ${quoted(found)}, which no row of its pack has`)
       },
     )
+    return Eager.catchAll(read, ({ message }) => Effect.succeed(warn(`${where()} has no id: ${message}`)))
   }
 }

@@ -2,6 +2,7 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import * as Eager from "../../../base/eager.js"
 import type { Ticket } from "../../../base/Line.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
@@ -204,14 +205,16 @@ class Splitting<Item, Result, E, R> {
       for (const seat of seats) {
         if (!this.isOpen(seat) || this.settled.has(seat.index)) continue
         this.settled.add(seat.index)
-        const event = yield* given("result", () => codecs.item.read(seat.row.item)).pipe(
-          Effect.flatMap((item) =>
-            Effect.flatMap(
+        const made = Eager.flatMap(
+          given("result", () => codecs.item.read(seat.row.item)),
+          (item) =>
+            Eager.flatMap(
               given("result", () => answerFor(item, seat.index)),
               (answer) => this.eventOf(seat, item, answer),
             ),
-          ),
-          Effect.catchTag("StepFailed", (error) => Effect.succeed(this.keep(error))),
+        )
+        const event = yield* Eager.catchAll(made, (error) =>
+          error._tag === "StepFailed" ? Effect.succeed(this.keep(error)) : Effect.fail(error),
         )
         if (event) events.set(seat.index, event)
       }
@@ -220,7 +223,7 @@ class Splitting<Item, Result, E, R> {
       yield* this.packs.roster.rewrite(seats, (seat) => {
         const event = events.get(seat.index)
         if (event === undefined || !this.isOpen(seat)) return undefined
-        return { set: { ...after({ ...seat.row, state: "waiting", error: null }, event, now), submittedAt } }
+        return { set: { submittedAt, ...after({ ...seat.row, state: "waiting", error: null }, event, now) } }
       })
     })
   }
@@ -232,19 +235,21 @@ class Splitting<Item, Result, E, R> {
   ): Effect.Effect<Event | undefined, StepFailed | StoreError> {
     const { codecs, definition, items, settings } = this.run
     if (answer._tag === "Done") {
-      const finished = given("result", () => Event.Finished({ result: codecs.result.write(answer.value) })).pipe(
-        Effect.tap(() => {
-          this.results++
-          return codecs.result.warning?.(answer.value)
-        }),
-      )
-      if (definition.follow === undefined) return finished
+      const finish = (): Effect.Effect<Event, StepFailed> =>
+        Eager.flatMap(
+          given("result", () => Event.Finished({ result: codecs.result.write(answer.value) })),
+          (event) => {
+            this.results++
+            return Eager.map(codecs.result.warning?.(answer.value) ?? Effect.void, () => event)
+          },
+        )
+      if (definition.follow === undefined) return finish()
       // Further items come first: known keys are dropped, so adding them twice does no harm.
       return followersOf(this.run, row, answer.value, item).pipe(
         Effect.flatMap((further) =>
           further ? Effect.map(items.book.add(further), (added) => items.tally.added(added)) : Effect.void,
         ),
-        Effect.zipRight(finished),
+        Effect.flatMap(finish),
       )
     }
     if (this.isRefetch) return Effect.succeed(undefined)

@@ -1,5 +1,6 @@
 /** What a job file says of one item before it is sent: its cost, its row and its pack. */
 import * as Effect from "effect/Effect"
+import * as Eager from "../../../base/eager.js"
 import { refusal } from "../../engine/given.js"
 import type { StepFailed } from "../../engine/Operation.js"
 import type * as Pack from "../../engine/Pack.js"
@@ -12,7 +13,7 @@ import { attempt, type Unworkable } from "../language/Unworkable.js"
 import type { Item } from "../request/Visit.js"
 
 const during = <A>(step: string, effect: Effect.Effect<A, Unworkable>): Effect.Effect<A, StepFailed> =>
-  Effect.mapError(effect, ({ message }) => refusal(step, message))
+  Eager.catchAll(effect, ({ message }) => refusal(step, message))
 
 const valueOf = ({ env }: Job, step: string, expression: Expression.Expression, item: Item) =>
   during(step, Expression.evaluate(expression, { names: [{ item, env }] }))
@@ -30,7 +31,7 @@ export const costOf = (job: Job): ((item: Item) => Effect.Effect<number, StepFai
   return (
     cost &&
     ((item) =>
-      Effect.flatMap(valueOf(job, "cost", cost, item), (value) => {
+      Eager.flatMap(valueOf(job, "cost", cost, item), (value) => {
         const amount = typeof value === "number" ? value : Number(asId(value)?.trim() || NaN)
         return Number.isNaN(amount)
           ? refusal("cost", `its cost (\`${cost.source}\`) must be a number, and ${describe(value)}`)
@@ -56,7 +57,7 @@ export const packingOf = (job: Job): Packing => {
         ? item
         : during(
             "pack",
-            Effect.flatMap(Template.resolve(row.holes, { names: [{ item, rowId, env }] }), (values) =>
+            Eager.flatMap(Template.resolve(row.holes, { names: [{ item, rowId, env }] }), (values) =>
               attempt(() => row.fill(values)),
             ),
           ),
@@ -64,7 +65,7 @@ export const packingOf = (job: Job): Packing => {
     id:
       id &&
       ((item) =>
-        Effect.flatMap(valueOf(job, "pack", id, item), (value) => {
+        Eager.flatMap(valueOf(job, "pack", id, item), (value) => {
           const text = asId(value)
           return text === undefined
             ? refusal("pack", `its id (\`${id.source}\`) must be text or a number, and ${describe(value)}`)

@@ -1,6 +1,7 @@
 /** `split`: from a finished job to its lines, and from a line to its row's result. */
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import * as Eager from "../../../base/eager.js"
 import { refusal } from "../../engine/given.js"
 import type { StepFailed } from "../../engine/Operation.js"
 import * as Pack from "../../engine/Pack.js"
@@ -44,8 +45,8 @@ const linesOf = (finisher: Finisher, split: Split, finished: Finished): Stream.S
           const from = { name: page.name, visit, files }
           return Stream.map(reader.lines(page), (line) =>
             line.flaw === undefined
-              ? { ...line, from }
-              : new Pack.Damaged(`${placeOf({ ...line, from })} ${line.flaw}`),
+              ? { from, ...line }
+              : new Pack.Damaged(`${placeOf({ from, ...line })} ${line.flaw}`),
           )
         })
       },
@@ -66,12 +67,12 @@ export const splitOf = (finisher: Finisher, split: Split): Pack.Split<Item, Fini
   ] as const
 
   const read = (step: string, expression: Expression.Expression, scope: Scope): Effect.Effect<unknown, StepFailed> =>
-    Effect.mapError(Expression.evaluate(expression, scope), ({ message }) => client.refuse(step, message))
+    Eager.catchAll(Expression.evaluate(expression, scope), ({ message }) => client.refuse(step, message))
 
   const idOf =
     (id: Expression.Expression) =>
     ({ from, value: line }: Line): Effect.Effect<string | undefined, StepFailed> =>
-      Effect.flatMap(read("split", id, from.visit.scope(undefined, { line })), (found) => {
+      Eager.flatMap(read("split", id, from.visit.scope(undefined, { line })), (found) => {
         const isDocument = found === undefined && split.lines === undefined && Json.isObject(line)
         const list = isDocument ? Object.keys(line).find((name) => Array.isArray(line[name])) : undefined
         return list === undefined
