@@ -38,7 +38,7 @@ const ordeal = async (context: TestContext, kind: "submit" | "poll", submit: obj
   await postgres.restart()
   const { code } = await survivor.ended
 
-  const ledger = () => query("SELECT key, version FROM bide_items ORDER BY key")
+  const ledger = () => query("SELECT key, state, version, handle FROM bide_items ORDER BY key")
   const before = await ledger()
   frozen.signal("SIGCONT")
   await serving(1)
@@ -46,7 +46,10 @@ const ordeal = async (context: TestContext, kind: "submit" | "poll", submit: obj
   await frozen.ended
 
   const { expect } = context
-  expect(await ledger()).toEqual(before)
+  // All that it may write is the job that its own submit has started, if that was given up for lost.
+  const written = (await ledger()).flatMap((row, at) => (row.version === before[at].version ? [] : [[before[at], row]]))
+  expect(written.length).toBeLessThanOrEqual(1)
+  for (const [was, is] of written) expect([was.state, is.handle]).toEqual(["unsure", expect.any(String)])
   expect(api.items()).toEqual(keys)
   expect(api.busiest(1000)).toBeLessThanOrEqual(12)
   const results = lines(await read("out/results.jsonl"))
