@@ -30,8 +30,8 @@ interface Account {
   superseded?: string | null | undefined
   /** The states that have been committed for it. */
   readonly states: Set<string>
-  /** The commands whose flags have been applied to it. */
-  readonly orderedBy: Set<Process>
+  /** The flags that have been applied to it, each with its command. */
+  readonly orders: Set<string>
 }
 
 /** A job that can no longer be watched keeps its place for at least this many milliseconds from its start. */
@@ -68,7 +68,7 @@ export class Audit {
   }
 
   accountOf(name: string): Account {
-    return this.accounts.get(name) ?? this.accounts.set(name, { states: new Set(), orderedBy: new Set() }).get(name)!
+    return this.accounts.get(name) ?? this.accounts.set(name, { states: new Set(), orders: new Set() }).get(name)!
   }
 
   /** The entry that knows of an item's job: its pack, or itself. */
@@ -211,8 +211,9 @@ export class Audit {
 
   private hearRetry(process: Process, account: Account, before: Entry): void {
     const { only, retryFailed, retryUnsure } = process.flags
-    if (account.orderedBy.has(process)) return
-    account.orderedBy.add(process)
+    const order = `${process.name} ${hasFailed(before) ? "failed" : "unsure"}`
+    if (account.orders.has(order)) return
+    account.orders.add(order)
     if (retryUnsure && (before.state === "unsure" || (hasFailed(before) && only))) account.leave = "anyway"
     else if (retryFailed && hasFailed(before)) account.leave ??= "if dead"
   }

@@ -20,6 +20,9 @@ const flawOf = (world: World, row: Row): string | undefined => {
   }
   // Until some poll has worked, a job that is gone looks like a misspelt address.
   if (job?.isForgotten && entry.error?.includes("No poll at this address has worked")) return undefined
+  // Lines only for rows that have changed since look like a misspelt `split.id`, so their job is kept.
+  const hasChanged = job?.rows.some((row) => audit.accountOf(world.nameOf(row)).job !== job)
+  if (file.pack?.id && hasChanged && entry.error?.includes("answers a row of its pack")) return undefined
   return `is ${entry.state}`
 }
 
