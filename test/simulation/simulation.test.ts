@@ -16,6 +16,11 @@ it.each(Array.from({ length: 8 }, (_, index) => 1 + index * group))(
   },
 )
 
+it("ends with the store's failure where that strikes the last step of a halted run", async () => {
+  const { story, violation } = await simulate(2194)
+  expect([violation, story()]).toEqual([undefined, expect.stringContaining("the store fails after a commit")])
+})
+
 it.each([1, 15])("tells the same story each time that seed %i is played", async (seed) => {
   expect((await simulate(seed)).story()).toBe((await simulate(seed)).story())
 })

@@ -195,6 +195,8 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
           Effect.raceFirst(packer?.work ?? Effect.never),
           Effect.raceFirst(Effect.zipRight(intake, Effect.never)),
         )
+        // A step that fails may be the last, and so let the work end before its failure is heard.
+        if (run.flights.phase === "stopping") yield* serving.failure
         const { done: _, ...others } = tally.counts
         if (Object.values(others).every((count) => count === 0)) yield* signal()
       }).pipe(Effect.scoped, Effect.map(summary), Effect.annotateLogs("batch", settings.name))
