@@ -23,6 +23,10 @@ export default defineConfig({
     maxWorkers: 3,
     // With fewer, the pool retires an idle worker while it recycles it, and the run fails at its end.
     minWorkers: 3,
+    // Effects are short-lived garbage, and a larger young generation spares most of its collections.
+    poolOptions: {
+      forks: { execArgv: ["--max-semi-space-size=64", "--min-semi-space-size=64", "--single-threaded-gc"] },
+    },
     setupFiles: source("test/support/breathe.ts"),
     reporters: ["default", source("test/support/skipped.js")],
     projects: [

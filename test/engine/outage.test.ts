@@ -3,6 +3,7 @@ import { Clock, Effect, Schema } from "effect"
 import * as Store from "../../layers/Store.js"
 import { Batch, Operation } from "../../src/index.js"
 import * as VirtualTime from "../../src/simulation/VirtualTime.js"
+import { tries } from "../support/tries.js"
 
 const minute = 60_000
 
@@ -32,13 +33,15 @@ const through = (count, trouble, options) =>
 
 const away = { message: "it is down", away: true }
 
-it.effect("takes 10,000 jobs through an outage of 50 minutes", () =>
+const many = tries(10_000)
+
+it.effect(`takes ${many} jobs through an outage of 50 minutes`, () =>
   Effect.gen(function* () {
     const isOut = (time) => time >= 2.5 * minute && time < 52.5 * minute
-    const { counts, jobs, took, troubled } = yield* through(10_000, (_, time) => (isOut(time) ? away : undefined), {
-      jobs: 2000,
+    const { counts, jobs, took, troubled } = yield* through(many, (_, time) => (isOut(time) ? away : undefined), {
+      jobs: many / 5,
     })
-    expect([counts.done, jobs.length]).toEqual([10_000, 10_000])
+    expect([counts.done, jobs.length]).toEqual([many, many])
     expect(troubled.filter((time) => time > 7.5 * minute).length / 45).toBeLessThanOrEqual(4)
     expect(troubled.length).toBeLessThan(300)
     expect(took).toBeLessThan(58 * minute)

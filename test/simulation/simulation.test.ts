@@ -1,11 +1,12 @@
 import { setImmediate as turn } from "node:timers/promises"
 import { expect, it } from "vitest"
+import { tries } from "../support/tries.js"
 import type { Feature } from "./features/Feature.js"
 import { simulate } from "./simulate.js"
 
 const group = 25
 
-it.each(Array.from({ length: 8 }, (_, index) => 1 + index * group))(
+it.each(Array.from({ length: tries(10) }, (_, index) => 1 + index * group))(
   `keeps every promise in the ${group} seeds from %i`,
   async (from) => {
     for (let seed = from; seed < from + group; seed++) {

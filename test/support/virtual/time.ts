@@ -60,8 +60,9 @@ export const until = async (condition, what = String(condition)) => {
     if (timers !== mine || performance.now() > end) throw new Error(`this never came true: ${what}`)
 }
 
-/** Forgets all that waits for the clock. */
+/** Forgets all that waits for the clock. Each test begins at a whole second, as HTTP's dates do. */
 export const reset = () => {
+  time = Math.ceil(time / 1000) * 1000
   timers = new Heap()
   watchers = []
 }
