@@ -4,6 +4,7 @@ import { Ledger } from "../../services/Ledger.js"
 import { StoreError } from "../../services/Database.js"
 import { Batch, Operation, Pack } from "../../src/index.js"
 import { answerOf, finish, layer, packService, rowsOf, run } from "./packService.js"
+import { allCases } from "../support/tries.js"
 
 const test = (name, body) => it.effect(name, () => Effect.provide(Effect.gen(body), layer))
 const upper = (count) => rowsOf(count).map(({ text }) => text.toUpperCase())
@@ -249,7 +250,7 @@ describe("a pack's job", () => {
     Effect.gen(function* () {
       let hasCrashed = true
       let points = 0
-      for (; hasCrashed; points++) {
+      for (; hasCrashed; points += allCases ? 1 : 5) {
         hasCrashed = false
         const search = (wanted) =>
           Effect.sync(() =>
