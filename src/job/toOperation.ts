@@ -16,12 +16,11 @@ import { View } from "../http/View.js"
 import * as Operation from "../engine/Operation.js"
 import * as Pack from "../engine/Pack.js"
 import * as Terms from "../request/Terms.js"
-import { isDecimal } from "../text/Decimal.js"
 import { digest } from "../text/digest.js"
 import { InputError } from "../text/InputError.js"
 import type { Job } from "./Job.js"
 import * as Expression from "./language/Expression.js"
-import { costOf, packingOf } from "./packs/rows.js"
+import { asId, costOf, packingOf } from "./packs/rows.js"
 import { splitOf } from "./packs/split.js"
 import { Client, type Failure } from "./request/Client.js"
 import { pageFor } from "./request/rules.js"
@@ -53,15 +52,14 @@ export const settingOf = (job: Job, itemsPath: string | undefined): Setting => (
 export const keyOf = ({ env, key }: Job): Operation.Erased<Item, never, never, never>["key"] => {
   if (key === undefined) return undefined
   const refuse = (message: string): Operation.StepFailed => new Operation.StepFailed({ message, fault: "permanent" })
-  const isKey = (value: unknown): boolean => /^(string|number|bigint|boolean)$/.test(typeof value) || isDecimal(value)
   return (item) => {
     const scope = { names: [{ item, env }] }
-    const quick = key.shortcut?.(scope)
-    if (isKey(quick)) return String(quick)
+    const quick = asId(key.shortcut?.(scope))
+    if (quick !== undefined) return quick
     return Effect.matchEffect(Expression.evaluate(key, scope), {
       onFailure: ({ message }) => refuse(message),
       onSuccess: (value) =>
-        isKey(value)
+        asId(value) !== undefined
           ? Effect.succeed(String(value))
           : refuse(
               `its key (\`${key.source}\`) ${Predicate.isNullable(value) ? "has no value" : "is neither text nor a number"}`,

@@ -36,7 +36,7 @@ export const tally = (counts: Counts): string =>
     .join(", ")
 
 /** "3 jobs (2 finished, 1 waiting)". A pack's job has finished whatever became of its rows. */
-export const jobTally = (packs: Partial<Counts>): string => {
+const jobTally = (packs: Partial<Counts>): string => {
   const counts = { cancelled: 0, ...packs, queued: 0 } as Counts
   const parts = order.flatMap((state) =>
     counts[state] > 0 ? `${number(counts[state])} ${state === "done" ? "finished" : state}` : [],

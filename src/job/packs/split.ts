@@ -9,7 +9,6 @@ import * as Json from "../../text/Json.js"
 import type { Split } from "../file/pack.js"
 import * as Expression from "../language/Expression.js"
 import type { Scope } from "../language/Scope.js"
-import * as Template from "../language/Template.js"
 import type { Failure } from "../request/Client.js"
 import type { Item, Visit } from "../request/Visit.js"
 import { describing } from "../steps/beginnings.js"
@@ -81,12 +80,7 @@ export const splitOf = (finisher: Finisher, split: Split): Pack.Split<Item, Fini
       })
 
   const wordsOf = (line: unknown, scope: Scope): Effect.Effect<string> =>
-    Effect.map(
-      Effect.orElseSucceed(split.error ? Expression.evaluate(split.error, scope) : Effect.void, () => undefined),
-      (value) =>
-        secrets.excerpt(Expression.toList(value).map(Template.toText).join("; "), 1000) ||
-        `its line is a failure: ${secrets.excerpt(Json.stringify(line))}`,
-    )
+    client.said(split.error, scope, () => `its line is a failure: ${secrets.excerpt(Json.stringify(line))}`)
 
   const answer = Effect.fnUntraced(function* ({ files, visit }: Line["from"], line: unknown, item: Item) {
     const scope = visit.scope(visit.view, { item, line })

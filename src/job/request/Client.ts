@@ -139,13 +139,16 @@ export class Client {
   }
 
   /** The server's own words, where the job file says how to find them and they are there. */
-  words(error: Rejection["error"], scope: Scope, otherwise: string): Effect.Effect<string> {
+  said(error: Rejection["error"], scope: Scope, otherwise: () => string): Effect.Effect<string> {
     return Effect.map(
       Effect.orElseSucceed(error ? Expression.evaluate(error, scope) : Effect.void, () => undefined),
-      (value) =>
-        this.secrets.excerpt(Expression.toList(value).map(Template.toText).join("; "), 1000) ||
-        `${otherwise}: ${this.quote(scope.view!)}`,
+      (value) => this.secrets.excerpt(Expression.toList(value).map(Template.toText).join("; "), 1000) || otherwise(),
     )
+  }
+
+  /** The same, or else the reply itself. */
+  words(error: Rejection["error"], scope: Scope, otherwise: string): Effect.Effect<string> {
+    return this.said(error, scope, () => `${otherwise}: ${this.quote(scope.view!)}`)
   }
 
   quote({ reply }: View): string {
