@@ -15,9 +15,9 @@ import { sqlNotes } from "./sqlNotes.js"
 import { noCounts, sizeOf, type Table } from "./Table.js"
 
 const entryColumns =
-  "id, key, digest, item, position, depth, version, state, submit_id, handle, submitted_at, waiting_since, ended_at, result, error"
+  "id, key, digest, item, position, depth, version, state, submit_id, handle, submitted_at, waiting_since, ended_at, error"
 
-const toEntry = (row: ReadonlyArray<unknown>): Entry => ({
+const toEntry = (row: ReadonlyArray<unknown>, result: string | null): Entry => ({
   id: row[0] as number,
   key: row[1] as string,
   digest: row[2] as string,
@@ -31,8 +31,8 @@ const toEntry = (row: ReadonlyArray<unknown>): Entry => ({
   submittedAt: row[10] as number | null,
   waitingSince: row[11] as number | null,
   endedAt: row[12] as number | null,
-  result: row[13] as string | null,
-  error: row[14] as string | null,
+  result,
+  error: row[13] as string | null,
 })
 
 const keyRows = jsonRows({ wanted: "TEXT" })
@@ -119,7 +119,7 @@ export const sqlTable = (
               (SELECT id FROM bide_items i WHERE i.batch = ${batch} AND i.key = a.key) AND bide_items.depth = 0`,
       )
 
-    // One JSON value a row crosses from the driver several times faster than fifteen columns.
+    // One JSON value a row crosses from the driver several times faster than its columns. A long result does not.
     const select = (rest: (sql: SqlClient) => Fragment): Effect.Effect<ReadonlyArray<Entry>, StoreError> =>
       database
         .use((sql) => {
@@ -127,9 +127,13 @@ export const sqlTable = (
             pg: () => `json_build_array(${entryColumns})::text`,
             orElse: () => `json_array(${entryColumns})`,
           })
-          return sql`SELECT ${sql.literal(row)} FROM bide_items WHERE ${rest(sql)}`.values
+          return sql`SELECT ${sql.literal(row)}, result FROM bide_items WHERE ${rest(sql)}`.values
         })
-        .pipe(Effect.map((rows) => rows.map(([row]) => toEntry(JSON.parse(row as string) as Array<unknown>))))
+        .pipe(
+          Effect.map((rows) =>
+            rows.map((row) => toEntry(JSON.parse(row[0] as string) as Array<unknown>, row[1] as string | null)),
+          ),
+        )
 
     const find: Table["find"] = (by) =>
       select((sql) =>

@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
+import { jsonRows } from "../../layers/database/jsonRows.js"
 import { Database, type Migration } from "../../services/Database.js"
 import { another } from "./support.js"
 
@@ -31,6 +32,19 @@ export const databaseTests = (place: Effect.Effect<Place, never, Scope.Scope>) =
       yield* Fiber.interrupt(impatient)
       yield* gate.open
       expect(yield* Fiber.join(patient)).toEqual([1])
+    }),
+  )
+
+  it.scopedLive.each([1, 99, 100, 300])("gives back %d rows as they were sent, whatever they share", (length) =>
+    Effect.gen(function* () {
+      const database = yield* open((yield* place)())
+      const table = jsonRows({ n: "BIGINT", word: "TEXT", time: "BIGINT", none: "BIGINT", gap: "TEXT", json: "TEXT" })
+      const rowsOf = (n) =>
+        Array.from({ length }, (_, at) => [n(at), "007", 1.8e12, null, at === 98 ? "é'" : null, '{"a": 1.0}'])
+      for (const rows of [rowsOf((at) => at), rowsOf(() => 5).map((row) => row.with(4, null))])
+        expect(yield* database.use((sql) => sql`SELECT * FROM ${table(sql, rows)} AS t ORDER BY n`.values)).toEqual(
+          rows,
+        )
     }),
   )
 
