@@ -27,7 +27,11 @@ export interface TaskQueue<Memo> {
    */
   readonly serve: <E, R>(
     step: (key: string, memo: Memo) => Effect.Effect<Option.Option<Next<Memo>>, E, R>,
-    options: { readonly concurrency: number },
+    options: {
+      readonly concurrency: number
+      /** A hint: while so many steps run, a further one may be begun up to half a second late. */
+      readonly enough?: number | undefined
+    },
   ) => Effect.Effect<Serving<E>, StoreError, R | Scope.Scope>
 }
 

@@ -11,6 +11,9 @@ import * as Delay from "../../patterns/Delay.js"
 import * as TaskGroup from "../../patterns/TaskGroup.js"
 import type { Next, TaskQueue } from "../../services/Dispatcher.js"
 
+/** How late a task may be before it is begun although `enough` steps are running. */
+const patience = 500
+
 export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
   const setBack = setBackOf(clock)
   /** The heap's time, which goes on when the clock is set back. */
@@ -37,7 +40,7 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
 
     serve: <E, R>(
       step: (key: string, memo: Memo) => Effect.Effect<Option.Option<Next<Memo>>, E, R>,
-      { concurrency }: { readonly concurrency: number },
+      { concurrency, enough = concurrency }: Parameters<TaskQueue<Memo>["serve"]>[1],
     ) =>
       Effect.gen(function* () {
         const failure = yield* Deferred.make<never, E>()
@@ -55,7 +58,10 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
         let active = 0
         let alarm = Infinity
 
-        const isDue = (): boolean => open && heap.earliest <= now()
+        /** When the next task is to begin, while so many others run. */
+        const nextStart = (others: number): number =>
+          others >= concurrency ? Infinity : heap.earliest + (others < enough ? 0 : patience)
+        const isDue = (others: number): boolean => open && nextStart(others) <= now()
 
         /** Runners that have nothing to do. Each is given its next key, or nothing when it is to end. */
         const resting: Array<(key?: string) => void> = []
@@ -69,7 +75,7 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
         // A runner takes step after step, and rests for as long as any other works, which spares a fork for each step.
         const rest = Effect.async<string | undefined>((resume) => {
           resting.push((key) => resume(Effect.succeed(key)))
-          if (active-- === concurrency) changed.unsafeOpen()
+          if (nextStart(--active) < alarm) changed.unsafeOpen()
           if (active === 0 || !open) dismiss()
         })
         const run = Effect.fnUntraced(function* (key: string | undefined) {
@@ -78,7 +84,7 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
             running.delete(key)
             if (Option.isSome(next)) schedule(key, next.value)
             else memos.delete(key)
-            key = isDue() ? take() : yield* rest
+            key = isDue(active - 1) ? take() : yield* rest
           }
         })
         const stopAll = (cause: Cause.Cause<E>): Effect.Effect<boolean> => {
@@ -96,13 +102,13 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
         const dispatch = Effect.gen(function* () {
           while (open) {
             changed.unsafeClose()
-            while (active < concurrency && isDue()) {
+            while (isDue(active)) {
               active++
               if (resting.length > 0) resting.pop()!(take())
               else yield* runners.fork(Effect.catchAllCause(run(take()), stopAll))
             }
-            if (active < concurrency && heap.earliest < alarm) {
-              alarm = heap.earliest
+            if (nextStart(active) < alarm) {
+              alarm = nextStart(active)
               yield* FiberHandle.run(timer, ring(alarm))
             }
             yield* changed.await

@@ -52,6 +52,23 @@ it.scoped("keeps one timer for any number of tasks, however far off they are", (
   }),
 )
 
+it.scoped("begins a step beyond `enough` when another ends, or else half a second late", () =>
+  Effect.gen(function* () {
+    const queue = yield* open<number>()
+    const begun = []
+    const step = (_, takes) =>
+      Clock.currentTimeMillis.pipe(
+        Effect.tap((now) => begun.push(now)),
+        Effect.andThen(Effect.sleep(takes)),
+        Effect.as(Option.none()),
+      )
+    yield* queue.serve(step, { concurrency: 4, enough: 2 })
+    yield* queue.add([100, 2000, 9000, 9000, 9000, 9000].map((memo, index) => ({ key: `${index}`, due: 0, memo })))
+    yield* TestClock.adjust(3000)
+    expect(begun).toEqual([0, 0, 100, 500, 500, 2000])
+  }),
+)
+
 it.scoped("forgets a queue when the last scope that has it open closes", () =>
   Effect.gen(function* () {
     const { open } = yield* Dispatcher

@@ -45,9 +45,11 @@ export const serve = <Item, Result, E, R>(
     // Alone, spare steps keep items that back off from holding up the rest. With others, they would hoard the work.
     const { requests } = settings.limits
     const concurrency = shared ? 2 * requests + 4 : aheadOf(settings) + Math.max(256, 4 * requests)
+    // Those beyond a few more than the slots would only wait for one, and their memory would outlive collections.
+    const enough = requests + 40
     const steps = yield* Scope.make()
     yield* Effect.addFinalizer((exit) => Scope.close(steps, exit))
-    const serving = yield* Scope.extend(queue.serve(step, { concurrency }), steps)
+    const serving = yield* Scope.extend(queue.serve(step, { concurrency, enough }), steps)
     if (definition.find) {
       const searching = Effect.catchAllCause(search(run, definition.find), (cause) => Effect.sync(() => fail(cause)))
       yield* Effect.forkIn(Effect.interruptible(searching), steps)
