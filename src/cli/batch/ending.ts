@@ -5,11 +5,11 @@ import type { StoreError } from "../../../services/Database.js"
 import * as Terminal from "../terminal/Terminal.js"
 
 /** Runs `close` however `running` ends. A failure or a stop keeps its own cause, whatever becomes of `close`. */
-export const endingWith = <A>(
+export const endingWith = <A, R>(
   running: Effect.Effect<void, StoreError>,
-  close: (stopped: boolean) => Effect.Effect<A, StoreError>,
+  close: (stopped: boolean) => Effect.Effect<A, StoreError, R>,
   isShared: boolean,
-): Effect.Effect<A, StoreError> =>
+): Effect.Effect<A, StoreError, R> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.gen(function* () {
       const exit = yield* Effect.exit(restore(running))

@@ -1,12 +1,14 @@
 /** An item's line in `results.jsonl` and on standard output. */
 import * as Chunk from "effect/Chunk"
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import * as Path from "node:path"
 import type { StoreError } from "../../../services/Database.js"
-import type { State } from "../../../services/Ledger.js"
+import { type Entry, Ledger, type State } from "../../../services/Ledger.js"
 import type * as Batch from "../../engine/Batch.js"
+import * as Codec from "../../engine/Codec.js"
+import { fromEntry } from "../../engine/Outcome.js"
 import type { Handle } from "../../job/request/Visit.js"
 import type { Output } from "../../job/toOperation.js"
 import * as Json from "../../text/Json.js"
@@ -56,12 +58,33 @@ export const lineOf = (outcome: Outcome): Line => {
 const escape = (json: string): string =>
   json.replace(/[\x7f-\x9f]/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`)
 
-export const toText = <E>(outcomes: Stream.Stream<Outcome, E>): Stream.Stream<string, E> =>
-  Stream.mapChunks(outcomes, (chunk) =>
-    Chunk.of(escape(Array.from(chunk, (outcome) => `${Json.stringify(lineOf(outcome))}\n`).join(""))),
-  )
+const linesOf =
+  <A>(write: (one: A) => string) =>
+  <E>(all: Stream.Stream<A, E>): Stream.Stream<string, E> =>
+    Stream.mapChunks(all, (chunk) => Chunk.of(escape(Array.from(chunk, (one) => `${write(one)}\n`).join(""))))
+
+const jsonOf = (outcome: Outcome): string => Json.stringify(lineOf(outcome))
+
+export const toText = linesOf(jsonOf)
+
+const codecs = Codec.of<unknown, unknown, never, never>()
+
+const prefix = '{"result":'
+const isResultAlone = (saved: string): boolean =>
+  saved.startsWith(prefix) && Object.keys(JSON.parse(saved) as object).length === 1
+
+/** The same from entries, whose JSON is mostly copied as it stands. The "packs" benchmark depends on that. */
+export const savedToText = linesOf((entry: Entry) => {
+  const { item, key, result, state } = entry
+  return state === "done" && isResultAlone(result!)
+    ? `{"key":${JSON.stringify(key)},"state":"done","item":${item},${result!.slice(1, -1)},"files":[]}`
+    : jsonOf(fromEntry(codecs, entry))
+})
 
 export const pathIn = (out: string): string => Path.join(out, "results.jsonl")
 
-export const write = (out: string, outcomes: Stream.Stream<Outcome, StoreError>): Effect.Effect<void, StoreError> =>
-  replaceFile(pathIn(out), toText(outcomes))
+export const write = (out: string, batch: string): Effect.Effect<void, StoreError, Ledger> =>
+  Effect.flatMap(Ledger, (ledger) => ledger.open(batch)).pipe(
+    Effect.flatMap((book) => replaceFile(pathIn(out), savedToText(book.entries()))),
+    Effect.scoped,
+  )

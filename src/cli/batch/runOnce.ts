@@ -6,7 +6,9 @@ import * as DiskFolder from "../../../layers/DiskFolder.js"
 import { shielded } from "../../../base/shielded.js"
 import { steady } from "../../../base/steady.js"
 import type { StoreError } from "../../../services/Database.js"
+import type { Ledger } from "../../../services/Ledger.js"
 import * as Batch from "../../engine/Batch.js"
+import { launch } from "../../engine/run/start.js"
 import type { Job } from "../../job/Job.js"
 import type { InputError } from "../../text/InputError.js"
 import type { Invocation } from "../parse.js"
@@ -39,13 +41,13 @@ const work = (
     yield* bringItems(job, input, invocation, inspection)
     const options = yield* optionsOf(job, flags)
     // The job file's schema has checked the options, and there are no items left to refuse.
-    const batch = yield* Effect.catchTags(Batch.start(operation, [], options), {
+    const { batch, run } = yield* Effect.catchTags(launch(operation, [], options), {
       IllegalArgumentException: Effect.die,
       ItemRefused: Effect.die,
     })
 
-    const printing = yield* Effect.forkScoped(printOutcomes(batch, invocation))
-    const signalling = yield* Effect.forkScoped(whenReady(batch, inspection, flags))
+    const printing = yield* Effect.forkScoped(printOutcomes(run.items.tally.log, invocation))
+    const signalling = yield* Effect.forkScoped(whenReady(batch, name, flags))
 
     const running = Effect.gen(function* () {
       // A shared rate is for all processes together, and this one sees only its own requests.
@@ -56,11 +58,11 @@ const work = (
       yield* Fiber.join(signalling)
     })
 
-    const close = (stopped: boolean): Effect.Effect<number, StoreError> =>
+    const close = (stopped: boolean): Effect.Effect<number, StoreError, Ledger> =>
       Effect.gen(function* () {
         yield* batch.stop
         yield* Fiber.interrupt(signalling)
-        yield* Results.write(out, inspection.results())
+        yield* Results.write(out, name)
         yield* shielded(Effect.timeoutOption(Fiber.await(printing), "1 second"))
         const { halted, refetched } = yield* batch.progress
         const elapsed = Math.round(steady(clock) - began)

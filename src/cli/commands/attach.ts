@@ -39,7 +39,7 @@ export const command: Command = ({ flags, operands: [path, key, ...pairs] }) =>
       const context = { key: key!, item: Json.parseExactly(entry.item) as Item, submitId: entry.submitId ?? "" }
       const handle = yield* attachment(job, settingOf(job, undefined), context, earlier, values)
       yield* Batch.attach(yield* Wiring.operationOf(job, { ...flags, name }), key!, handle, { name })
-      yield* Results.write(Stores.outOf(flags), (yield* Batch.inspect(name)).results())
+      yield* Results.write(Stores.outOf(flags), name)
       const next = entry.state === "done" ? "bide run --refetch fetches its result" : "The next run polls it"
       yield* Effect.logInfo(`${Words.printable(key!)} has its job. ${next}.`)
       return 0

@@ -31,9 +31,8 @@ export const command: Command = ({ flags: given, operands: [path, asked = given.
         "IllegalArgumentException",
         unfit(job),
       )
-      const batch = yield* Batch.inspect(name)
-      const { queued } = yield* batch.counts
-      yield* Results.write(Stores.outOf(flags), batch.results())
+      const { queued } = yield* (yield* Batch.inspect(name)).counts
+      yield* Results.write(Stores.outOf(flags), name)
       yield* Effect.logInfo(
         `Cancelled ${job.pack ? `the jobs of ${Words.count(cancelled, "item")}` : Words.count(cancelled, "job")}.${queued > 0 ? ` ${Words.count(queued, "item")} never started, and can still be run.` : ""}`,
       )
