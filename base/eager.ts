@@ -22,7 +22,10 @@ export const catchAll = <A, E, R, B, E2, R2>(
   effect: Effect.Effect<A, E, R>,
   recover: (error: E) => Effect.Effect<B, E2, R2>,
 ): Effect.Effect<A | B, E2, R | R2> =>
-  hasSucceeded(effect) ? Effect.succeed(effect.value) : Effect.catchAll(effect, recover)
+  hasSucceeded(effect)
+    ? Effect.succeed(effect.value)
+    : // A success passes this frame by, and would stop at that of `Effect.catchAll`.
+      Effect.catchAllCause(effect, (cause) => Effect.catchAll(Effect.failCause(cause), recover))
 
 type Steps<A, E, R> = Generator<YieldWrap<Effect.Effect<unknown, E, R>>, A, unknown>
 

@@ -47,7 +47,8 @@ const undiciCore = {
     onLoad({ filter: /./, namespace: "core" }, () => ({
       resolveDir: ".",
       contents: `
-        export { default as Agent } from "undici/lib/dispatcher/agent.js"
+        export { default as buildConnector } from "undici/lib/core/connect.js"
+        export { default as Client } from "undici/lib/dispatcher/client.js"
         export { default as Pool } from "undici/lib/dispatcher/pool.js"
         export function EnvHttpProxyAgent(options) {
           return new (require("undici").EnvHttpProxyAgent)(options)

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { isUtf8 } from "node:buffer"
 import type { Dispatcher } from "undici"
+import type { Handler } from "./Connections.js"
 import { Fault, faultOf, type Incoming, type Outgoing, silence } from "./Transport.js"
 import * as Wire from "./Wire.js"
 
@@ -23,7 +24,8 @@ const textOf = (name: string, value: string): string => {
     : value
 }
 
-export class Exchange implements Dispatcher.DispatchHandler, Wire.Listener {
+export class Exchange implements Handler, Wire.Listener {
+  wasPaused = false
   private controller: Dispatcher.DispatchController | undefined
   private start: { status: number; headers: Record<string, string | Array<string> | undefined> } | undefined
   private chunks: Array<Uint8Array> = []
@@ -70,7 +72,10 @@ export class Exchange implements Dispatcher.DispatchHandler, Wire.Listener {
   onResponseData(controller: Dispatcher.DispatchController, chunk: Uint8Array): void {
     this.chunks.push(chunk)
     this.buffered += chunk.length
-    if (this.buffered >= highWater) controller.pause()
+    if (this.buffered >= highWater) {
+      this.wasPaused = true
+      controller.pause()
+    }
     this.onProgress()
   }
 
@@ -107,17 +112,17 @@ export class Exchange implements Dispatcher.DispatchHandler, Wire.Listener {
     if (isOpen) this.controller?.abort(abandoned)
   }
 
-  head(): Effect.Effect<Incoming, Fault> {
+  head<A, E>(use: (incoming: Incoming) => Effect.Effect<A, E>): Effect.Effect<A, E | Fault> {
     const { start } = this
     if (start === undefined)
-      return this.fault ? Effect.fail(this.fault) : Effect.flatMap(this.change(), () => this.head())
+      return this.fault ? Effect.fail(this.fault) : Effect.flatMap(this.change(), () => this.head(use))
     const { headers } = start
     const cookies = headers["set-cookie"]
     for (const name in headers) {
       const value = headers[name]
       headers[name] = textOf(name, Array.isArray(value) ? value.join(", ") : value!)
     }
-    return Effect.succeed({
+    return use({
       status: start.status,
       headers: headers as Record<string, string>,
       setCookie: typeof cookies === "string" ? [cookies] : (cookies ?? []),

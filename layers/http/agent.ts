@@ -5,6 +5,7 @@ import type * as Scope from "effect/Scope"
 import type { Dispatcher } from "undici"
 import type { Tls } from "../../services/Poller.js"
 import { contextOf, nameOf } from "../../src/auth/tls.js"
+import { barelyIdle, Connections } from "./Connections.js"
 import { largestHead } from "./head.js"
 import { lookup } from "./lookup.js"
 import { exempts } from "./noProxy.js"
@@ -19,48 +20,48 @@ const proxyIn = (name: string): Effect.Effect<string, IllegalArgumentException> 
       : Effect.fail(new IllegalArgumentException(`${name} must be an address such as http://proxy.example.com:3128`))
   })
 
-export type Sender = Pick<Dispatcher, "dispatch">
+export type Sender = Pick<Connections, "dispatch">
 
-const usual = {
-  headersTimeout: 0,
-  bodyTimeout: 0,
-  maxHeaderSize: largestHead,
-  connect: { timeout: 60_000, lookup },
-  autoSelectFamily: true,
-}
+const usual = { headersTimeout: 0, bodyTimeout: 0, maxHeaderSize: largestHead }
+const brief = { keepAliveTimeout: barelyIdle, keepAliveMaxTimeout: barelyIdle }
 
-/**
- * Gives the sender for each setting of TLS, and throws `BadKey` for a bad one. `idle` is the most milliseconds for which
- * an unused connection is kept. Default: as long as the server allows.
- */
-export const agent = (idle?: number): Effect.Effect<(tls?: Tls) => Sender, IllegalArgumentException, Scope.Scope> =>
-  Effect.gen(function* () {
+/** Gives the sender for each setting of TLS, and throws `BadKey` for a bad one. */
+export const agent: Effect.Effect<(tls?: Tls) => Sender, IllegalArgumentException, Scope.Scope> = Effect.gen(
+  function* () {
     const [httpProxy, httpsProxy] = yield* Effect.all([proxyIn("HTTP_PROXY"), proxyIn("HTTPS_PROXY")])
-    const { Agent, EnvHttpProxyAgent, Pool } = yield* Effect.promise(() => import("undici"))
+    const { buildConnector, Client, EnvHttpProxyAgent, Pool } = yield* Effect.promise(() => import("undici"))
     // undici's own reading of NO_PROXY knows no ranges.
     const isExempt = exempts(process.env.no_proxy || process.env.NO_PROXY || "")
-    const dispatchers: Array<Dispatcher> = []
-    const owned = (dispatcher: Dispatcher): Dispatcher => (dispatchers.push(dispatcher), dispatcher)
+    const dispatchers: Array<Pick<Connections, "destroy">> = []
+    const owned = <A extends (typeof dispatchers)[number]>(dispatcher: A): A => (
+      dispatchers.push(dispatcher),
+      dispatcher
+    )
     yield* Effect.addFinalizer(() => Effect.promise(() => Promise.all(dispatchers.map((one) => one.destroy()))))
 
-    const open = (tls?: Tls): Sender => {
-      const options = {
-        ...usual,
-        ...(idle !== undefined && { keepAliveTimeout: idle, keepAliveMaxTimeout: idle }),
-        ...(tls && { connect: { ...usual.connect, secureContext: contextOf(tls) } }),
-      }
-      const direct = owned(new Agent(options))
-      if (!httpProxy && !httpsProxy) return direct
-
+    const throughProxy = (options: object): Dispatcher => {
       // undici does not hand the options on to the connections that it forwards through.
       const factory = (origin: string | URL, own: object): Dispatcher => new Pool(origin, { ...options, ...own })
       // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded and not tunnelled.
-      const proxied = owned(
+      return owned(
         new EnvHttpProxyAgent({ ...options, factory, httpProxy, httpsProxy, noProxy: "", proxyTunnel: false }),
       )
+    }
+
+    const open = (tls?: Tls): Sender => {
+      const connect = { timeout: 60_000, lookup, autoSelectFamily: true, ...(tls && { secureContext: contextOf(tls) }) }
+      const options = { ...usual, connect: buildConnector(connect) }
+      const direct = owned(new Connections((origin) => new Client(origin, options)))
+      if (!httpProxy && !httpsProxy) return direct
+
+      const kept = throughProxy({ ...usual, connect, autoSelectFamily: true })
+      const fresh = throughProxy({ ...usual, connect, autoSelectFamily: true, ...brief })
       return {
         dispatch: (request, handler) =>
-          (isExempt(new URL(request.origin!)) ? direct : proxied).dispatch(request, handler),
+          void (isExempt(new URL(request.origin!)) ? direct : request.idempotent ? kept : fresh).dispatch(
+            request,
+            handler,
+          ),
       }
     }
     const plain = open()
@@ -70,4 +71,5 @@ export const agent = (idle?: number): Effect.Effect<(tls?: Tls) => Sender, Illeg
       const name = nameOf(tls)
       return others.get(name) ?? others.set(name, open(tls)).get(name)!
     }
-  })
+  },
+)

@@ -8,7 +8,7 @@ import type { Permit } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
 import type { PollerError, Reply, RequestOptions } from "../../services/Poller.js"
 import type { Errand, Tried } from "../../src/request/Errand.js"
-import { persist } from "../../src/request/loop.js"
+import { tries } from "../../src/request/loop.js"
 import type { Control } from "../../src/request/Route.js"
 import type { Terms } from "../../src/request/Terms.js"
 import * as Verdict from "../../src/request/Verdict.js"
@@ -46,11 +46,7 @@ const isRepeatable = <E>({ options, request, terms }: Call<E>, { method }: Hop.H
   method !== request.method || (options.repeatable ?? terms.repeatable ?? (method !== "POST" && method !== "PATCH"))
 
 /** One exchange, with no judgement. */
-const exchange = Eager.fn(function* <E>(
-  call: Call<E>,
-  first: Hop.Hop,
-  permit: Permit,
-): Effect.fn.Return<Reply | Fault, StoreError> {
+function* exchange<E>(call: Call<E>, first: Hop.Hop, permit: Permit): Effect.fn.Return<Reply | Fault, StoreError> {
   const { clock, options, reader, terms, transport } = call
   const request = options.latest ? yield* options.latest : call.request
   const hop = (request !== call.request && first.redirects === 0 && Hop.first(request)) || first
@@ -79,7 +75,7 @@ const exchange = Eager.fn(function* <E>(
   const tls = url.protocol === "https:" ? options.tlsFor?.(hop.origin) : undefined
   const { onRelease: onOver, sent: onSent } = permit
   const outgoing = { url: signed?.url ?? url, method, headers, body, tls, timeout, repeatable, onSent, onOver }
-  const answer = yield* Effect.catchAll(transport(outgoing, receive), (error) =>
+  const answer = yield* Eager.catchAll(transport(outgoing, receive), (error) =>
     error instanceof Fault ? Effect.succeed(error) : Effect.fail(error),
   )
   if (options.observe)
@@ -87,7 +83,7 @@ const exchange = Eager.fn(function* <E>(
       answer instanceof Fault ? { _tag: "Failed", detail: answer.detail } : { _tag: "Answered", reply: answer },
     )
   return answer
-})
+}
 
 export const headOnly: Reader = { read: () => Effect.succeed("") }
 
@@ -97,7 +93,7 @@ const controlOf = <E>(call: Call<E>, hop: Hop.Hop): Control => ({
   send: (permit) =>
     Effect.gen(function* () {
       const reader = call.reader.control ?? headOnly
-      const answer = yield* Effect.orDie(exchange({ ...call, reader }, hop, permit))
+      const answer = yield* Effect.orDie(Eager.run(exchange({ ...call, reader }, hop, permit)))
       if (answer instanceof Fault) return Verdict.ofMishap[answer.reason]
       return Verdict.ofReply(answer, yield* rulingOn(answer, call.options))
     }),
@@ -152,10 +148,9 @@ const errandOf = <E>(call: Call<E>, hop: Hop.Hop): Errand<Outcome, E> => ({
   knock: () => knockOf(call, hop),
 })
 
-export const send = <E>(call: Call<E>): Effect.Effect<Reply, PollerError | E> => {
+export const send = Eager.fn(function* <E>(call: Call<E>): Effect.fn.Return<Reply, PollerError | E> {
   const hop = Hop.first(call.request)
-  if (hop === undefined) return notHttp(call.request)
-  return Effect.flatMap(persist(call.terms, errandOf(call, hop)), (ended) =>
-    ended.how === "accept" ? Effect.succeed(ended.value.reply!) : failureOf(ended),
-  )
-}
+  if (hop === undefined) return yield* notHttp(call.request)
+  const ended = yield* tries(call.terms, errandOf(call, hop), call.clock)
+  return ended.how === "accept" ? ended.value.reply! : yield* failureOf(ended)
+})

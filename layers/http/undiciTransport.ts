@@ -17,12 +17,7 @@ import * as Wire from "./Wire.js"
 /** An upload shows its progress by the slice. On a slow line a whole megabyte would take long enough to pass for silence. */
 const slice = 64 * 1024
 
-/**
- * A request that meets the closing of an idle connection may or may not have been read. So one that cannot be repeated
- * takes only a connection that was in use this many milliseconds ago, which no server calls idle.
- */
-const barelyIdle = 50
-/** Where that has happened all the same, each gets a connection of its own for this many milliseconds. */
+/** Where a connection was closed as a request left on it, one that cannot be repeated gets its own for so many milliseconds. */
 const wary = 60_000
 
 const withProgress = async function* (
@@ -38,13 +33,17 @@ const withProgress = async function* (
   }
 }
 
-const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange): Dispatcher.DispatchOptions => {
+const optionsOf = (
+  { body, headers, method, repeatable, url }: Outgoing,
+  exchange: Exchange,
+): Dispatcher.DispatchOptions => {
   const options: Dispatcher.DispatchOptions = {
     origin: url.origin,
     path: url.pathname + url.search,
     method,
     headers,
     body: null,
+    idempotent: repeatable,
   }
   const upload = (chunks: Parameters<typeof withProgress>[0]): Readable =>
     Readable.from(withProgress(chunks, exchange), { objectMode: false })
@@ -71,7 +70,7 @@ const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange)
 }
 
 const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scope> = Effect.gen(function* () {
-  const [kept, brief] = yield* Effect.all([agent(), agent(barelyIdle)])
+  const senderFor = yield* agent
   yield* Wire.watch
   const waryUntil = new Map<string, number>()
   return (outgoing, use) =>
@@ -83,11 +82,11 @@ const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scop
         const options = optionsOf(outgoing, exchange)
         if (!repeatable && waryUntil.size > 0 && performance.now() < (waryUntil.get(url.origin) ?? 0))
           options.reset = true
-        ;(repeatable ? kept : brief)(outgoing.tls).dispatch(options, exchange)
+        senderFor(outgoing.tls).dispatch(options, exchange)
       } catch (error) {
         exchange.onResponseError(undefined, error as Error)
       }
-      return Effect.flatMap(exchange.head(), use)
+      return exchange.head(use)
     })
 })
 

@@ -6,6 +6,7 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Path from "node:path"
+import * as Eager from "../../base/eager.js"
 import type { StoreError } from "../../services/Database.js"
 import { Folder } from "../../services/Folder.js"
 import { Poller } from "../../services/Poller.js"
@@ -181,11 +182,11 @@ export const toOperation = (
                 Effect.flatMap(Visit.open(setting, context), Prepare.all(client, memory)),
         renew: Prepare.renew(client, memory),
         submit: (_: Of, { prepared, ...context }) =>
-          prepared ? submit(prepared) : Effect.flatMap(Visit.open(setting, context), submit),
+          prepared ? submit(prepared) : Eager.flatMap(Visit.open(setting, context), submit),
         find: job.find && find<Of>(client, start, setting, job.find),
         reread: Submit.reread<Of>(start, setting),
         poll: (handle, context) =>
-          Effect.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
+          Eager.flatMap(Visit.open(setting, context, handle), (visit) => resume(visit, handle)),
         download,
         canCancel: ({ trail }) => (job.cancel ?? cancelOf(trail)) !== undefined,
         cancel: mayCancel(job)

@@ -1,4 +1,5 @@
 /** A request from its first try to its end. It is the one retry loop, for HTTP requests and for an operation's calls. */
+import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Eager from "../../base/eager.js"
@@ -19,11 +20,13 @@ export interface Ended<A> {
   readonly history: Policy.History
 }
 
-export const persist = Eager.fn(function* <A, E, R>(
+/** The steps of `persist`, for a generator that is running already. */
+export function* tries<A, E, R>(
   terms: Terms,
   first: Errand<A, E, R>,
+  clock: Clock,
 ): Effect.fn.Return<Ended<A>, E | PausedTooLong | StoreError, R> {
-  const trip = new Trip(terms, first, yield* Effect.clock)
+  const trip = new Trip(terms, first, clock)
   let errand = first
   let pauses: Schedule.ScheduleDriver<unknown> | undefined
 
@@ -72,4 +75,10 @@ export const persist = Eager.fn(function* <A, E, R>(
     }
     if (Policy.undoes(verdict)) errand = first
   }
-})
+}
+
+export const persist = <A, E, R>(
+  terms: Terms,
+  first: Errand<A, E, R>,
+): Effect.Effect<Ended<A>, E | PausedTooLong | StoreError, R> =>
+  Effect.clockWith((clock) => Eager.run(tries(terms, first, clock)))

@@ -136,6 +136,12 @@ it("sends a submit on no connection that has been idle, and on no used one after
   expect([error.message, sockets.length]).toEqual([expect.stringContaining("may have closed it as idle"), 6])
 })
 
+it("keeps a connection for a request that can be repeated, and replaces one that the server has closed", async () => {
+  const { heads, sockets, url } = await raw((socket, _, { all }) => (all === 3 ? socket.end(ok()) : socket.write(ok())))
+  await polling((poller) => Effect.replicateEffect(Effect.delay(poller.request(url), "80 millis"), 5))
+  expect([heads.length, sockets.length]).toEqual([5, 2])
+})
+
 it.each([0, 30])("repeats a download with no length that is reset after %d ms", async (pause) => {
   const { heads, url } = await raw((socket, _, { all }) => {
     if (all > 1) return socket.end("HTTP/1.1 200 OK\r\n\r\nhalf and half")

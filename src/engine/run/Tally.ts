@@ -48,28 +48,13 @@ export class Tally<E> {
   }
 
   /** Commits what an event does to an item, and gives the new entry, unless someone else has written it. */
-  tryApply(
-    before: Entry,
-    event: Event,
-    { add, cause, keepsPlace }: Extras<E> = {},
-  ): Effect.Effect<Option.Option<Entry>, StoreError> {
-    const set = after(before, event, this.clock.unsafeCurrentTimeMillis())
-    this.writes.begun++
-    return Effect.map(this.book.record({ entry: before, set, add, keepsPlace }), (recorded) => {
-      this.writes.ended++
-      if (Option.isNone(recorded)) return Option.none()
-      const { added, entry } = recorded.value
-      this.current.queued += added
-      this.count(before, entry, cause)
-      return Option.some(entry)
-    })
+  tryApply(before: Entry, event: Event, extras?: Extras<E>): Effect.Effect<Option.Option<Entry>, StoreError> {
+    return this.commit(before, event, extras, Effect.succeedSome, () => Effect.succeedNone)
   }
 
   /** The same, for a step. If someone else has written the entry, the step begins again. */
   apply(before: Entry, event: Event, extras?: Extras<E>): Effect.Effect<Entry, StoreError> {
-    return Effect.flatMap(this.tryApply(before, event, extras), (entry) =>
-      Option.isSome(entry) ? Effect.succeed(entry.value) : postpone(),
-    )
+    return this.commit(before, event, extras, Effect.succeed, postpone)
   }
 
   /** Commits changes to the rows of packs together, and gives each entry that was written. */
@@ -134,6 +119,25 @@ export class Tally<E> {
         { discard: true },
       ),
     )
+  }
+
+  private commit<A>(
+    before: Entry,
+    event: Event,
+    { add, cause, keepsPlace }: Extras<E> = {},
+    onWritten: (entry: Entry) => Effect.Effect<A>,
+    onMissed: () => Effect.Effect<A>,
+  ): Effect.Effect<A, StoreError> {
+    const set = after(before, event, this.clock.unsafeCurrentTimeMillis())
+    this.writes.begun++
+    return Effect.flatMap(this.book.record({ entry: before, set, add, keepsPlace }), (recorded) => {
+      this.writes.ended++
+      if (Option.isNone(recorded)) return onMissed()
+      const { added, entry } = recorded.value
+      this.current.queued += added
+      this.count(before, entry, cause)
+      return onWritten(entry)
+    })
   }
 
   private count(before: Entry, entry: Entry, cause?: E): void {

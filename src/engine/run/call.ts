@@ -5,6 +5,7 @@ import type { Context } from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as FiberRef from "effect/FiberRef"
+import * as Eager from "../../../base/eager.js"
 import { PausedTooLong, type Permit } from "../../../services/Budget.js"
 import { StoreError } from "../../../services/Database.js"
 import { RequestFailed } from "../../../services/Poller.js"
@@ -90,7 +91,7 @@ const eachRequest =
       })
 
     // A step has its fiber to itself, and each call sets its own terms, so none needs to be put back.
-    const called = Effect.catchAll(Effect.flatMap(FiberRef.set(Terms.current, terms), run), hear)
+    const called = Eager.catchAll(Effect.flatMap(FiberRef.set(Terms.current, terms), run), hear)
     const route = health.origins.get(origin)?.routes.get(step)
     if (route === undefined || route.condition === "up") return called
     const tick = health.tick()

@@ -227,24 +227,27 @@ export class Client {
       return carriesShared ? shared.during(sent) : sent
     }
 
+    const onFailure = (error: Failure | PollerError | Unworkable): Effect.Effect<never, Failure> => {
+      if (error instanceof Unworkable) return this.refuse(request.step, error.message)
+      if (!(error instanceof RequestFailed)) return Effect.fail(error)
+      if (unrefreshed && !error.unsure) return Effect.fail(unrefreshed)
+      if (error.reply?.refusal) return explain(this.secrets, request, visit, error)
+      if (objected !== undefined && error.reply) return this.refuse(request.step, objected)
+      if (ruling?.is !== "rejected" || error.reply === undefined) return explain(this.secrets, request, visit, error)
+      const { step } = request
+      const { status } = error.reply
+      return Effect.flatMap(
+        this.words(rejection!.error, visit.scope(viewOf(error.reply), local), "the server rejected it"),
+        (message) => new StepFailed({ step, fault: "permanent", status, message }),
+      )
+    }
+
     const filled = Eager.flatMap(shared.ensure(request), () => ((carried = shared.current()), fill()))
-    return Eager.flatMap(filled, leave).pipe(
-      Effect.map((reply) => viewOf(ruling?.wait === undefined ? reply : { ...reply, retryAfter: ruling.wait })),
-      Effect.catchAll((error): Effect.Effect<never, Failure> => {
-        if (error instanceof Unworkable) return this.refuse(request.step, error.message)
-        if (!(error instanceof RequestFailed)) return Effect.fail(error)
-        if (unrefreshed && !error.unsure) return Effect.fail(unrefreshed)
-        if (error.reply?.refusal) return explain(this.secrets, request, visit, error)
-        if (objected !== undefined && error.reply) return this.refuse(request.step, objected)
-        if (ruling?.is !== "rejected" || error.reply === undefined) return explain(this.secrets, request, visit, error)
-        const { step } = request
-        const { status } = error.reply
-        return Effect.flatMap(
-          this.words(rejection!.error, visit.scope(viewOf(error.reply), local), "the server rejected it"),
-          (message) => new StepFailed({ step, fault: "permanent", status, message }),
-        )
-      }),
-    )
+    return Effect.matchEffect(Eager.flatMap(filled, leave), {
+      onFailure,
+      onSuccess: (reply) =>
+        Effect.succeed(viewOf(ruling?.wait === undefined ? reply : { ...reply, retryAfter: ruling.wait })),
+    })
   }
 
   private *build(

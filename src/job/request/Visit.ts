@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
+import * as Eager from "../../../base/eager.js"
 import type { Reply } from "../../../services/Poller.js"
 import type { Trail, Whereabouts } from "../../http/Conventions.js"
 import { type Saved, Session } from "../../http/Session.js"
@@ -82,7 +83,7 @@ export class Visit {
 
   /** A shared value's request belongs to no item, and has no context. */
   static open(setting: Setting, context?: Context<Subject>, handle: Handle = {}): Effect.Effect<Visit> {
-    return Effect.map(
+    return Eager.map(
       Session.restore(setting.isTrusted, handle.cookies),
       (cookies) => new Visit(setting, context, cookies, handle),
     )

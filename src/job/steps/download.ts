@@ -213,10 +213,8 @@ export const downloadAll = Eager.fn(function* (
   progress.renewable = false
 
   for (const download of downloads) {
-    const parts = yield* Effect.catchIf(
-      partsOf(downloader, download, visit, taken),
-      (error) => mayLack && isLacking(error, ""),
-      () => Effect.succeed([]),
+    const parts = yield* Eager.catchAll(partsOf(downloader, download, visit, taken), (error) =>
+      mayLack && isLacking(error, "") ? Effect.succeed([]) : Effect.fail(error),
     )
     // With one file there is nothing to skip, and a capture has to see its reply again.
     const resumable = !mayLack && (downloads.length > 1 || parts.length > 1) && download.request.capture.length === 0

@@ -82,11 +82,13 @@ export const submit = (client: Client, start: Start): ((visit: Visit) => Effect.
         client.puzzled("submit", view, `its job is there already, but ${message}`, { exists: true }),
       )
     const redirected = view.reply.url !== sentTo?.href
-    return yield* Effect.catchTag(start.read(visit, view, redirected), "Unworkable", ({ message }) =>
-      client.puzzled("submit", view, message, {
-        astray: isPage?.(view),
-        clue: clueOf(client, visit, view, redirected),
-      }),
+    return yield* Eager.catchAll(start.read(visit, view, redirected), (error) =>
+      error._tag === "Unworkable"
+        ? client.puzzled("submit", view, error.message, {
+            astray: isPage?.(view),
+            clue: clueOf(client, visit, view, redirected),
+          })
+        : error,
     )
   })
 }
