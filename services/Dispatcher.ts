@@ -29,7 +29,7 @@ export interface TaskQueue<Memo> {
     step: (key: string, memo: Memo) => Effect.Effect<Option.Option<Next<Memo>>, E, R>,
     options: {
       readonly concurrency: number
-      /** A hint: while so many steps run, a further one may be begun up to half a second late. */
+      /** A hint: while so many running steps have only just begun, a further one may wait. */
       readonly enough?: number | undefined
     },
   ) => Effect.Effect<Serving<E>, StoreError, R | Scope.Scope>

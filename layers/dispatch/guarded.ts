@@ -49,7 +49,7 @@ export const guarded = <Memo>(
           const bad = tasks.find(hasNoTime)
           return bad ? refuse(noTime(bad.key, bad)) : queue.add(tasks)
         }),
-      serve: (step, { concurrency, enough }) =>
+      serve: (step, { concurrency, enough = concurrency }) =>
         Effect.gen(function* () {
           if (closed) return yield* refuse(tooLate)
           if (!(concurrency >= 1)) return yield* refuse(`concurrency must be 1 or more, but it is ${concurrency}`)
@@ -64,7 +64,10 @@ export const guarded = <Memo>(
                 Effect.suspend(() => step(key, memo)),
                 watch,
               ),
-            { concurrency: Math.min(Math.floor(concurrency), Number.MAX_SAFE_INTEGER), enough },
+            {
+              concurrency: Math.min(Math.floor(concurrency), Number.MAX_SAFE_INTEGER),
+              enough: enough >= 1 ? enough : 1,
+            },
           )
           return { drain: listen(drain), failure: listen(failure) }
         }),

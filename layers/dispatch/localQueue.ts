@@ -11,8 +11,8 @@ import * as Delay from "../../patterns/Delay.js"
 import * as TaskGroup from "../../patterns/TaskGroup.js"
 import type { Next, TaskQueue } from "../../services/Dispatcher.js"
 
-/** How late a task may be before it is begun although `enough` steps are running. */
-const patience = 500
+/** A step counts towards `enough` for so many milliseconds. One that takes longer is waiting for something. */
+const youth = 100
 
 export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
   const setBack = setBackOf(clock)
@@ -46,6 +46,8 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
         const failure = yield* Deferred.make<never, E>()
         const changed = yield* Effect.makeLatch()
         const running = new Set<string>()
+        /** When each of the latest running steps began, the oldest first. */
+        const young = new Map<string, number>()
         const handBack = Effect.sync(() => {
           servings.delete(changed)
           for (const key of running) push(0, key)
@@ -59,8 +61,10 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
         let alarm = Infinity
 
         /** When the next task is to begin, while so many others run. */
-        const nextStart = (others: number): number =>
-          others >= concurrency ? Infinity : heap.earliest + (others < enough ? 0 : patience)
+        const nextStart = (others: number): number => {
+          if (others >= concurrency) return Infinity
+          return young.size < enough ? heap.earliest : Math.max(heap.earliest, young.values().next().value! + youth)
+        }
         const isDue = (others: number): boolean => open && nextStart(others) <= now()
 
         /** Runners that have nothing to do. Each is given its next key, or nothing when it is to end. */
@@ -69,6 +73,8 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
         const take = (): string => {
           const key = heap.pop()!
           running.add(key)
+          if (young.size >= enough) young.delete(young.keys().next().value!)
+          young.set(key, now())
           return key
         }
 
@@ -82,6 +88,7 @@ export const localQueue = <Memo>(clock: Clock): TaskQueue<Memo> => {
           while (key !== undefined) {
             const next = yield* step(key, memos.get(key)!)
             running.delete(key)
+            young.delete(key)
             if (Option.isSome(next)) schedule(key, next.value)
             else memos.delete(key)
             key = isDue(active - 1) ? take() : yield* rest

@@ -2,7 +2,6 @@
 import * as Effect from "effect/Effect"
 import { isUtf8 } from "node:buffer"
 import type { Dispatcher } from "undici"
-import type { Handler } from "./Connections.js"
 import { Fault, faultOf, type Incoming, type Outgoing, silence } from "./Transport.js"
 import * as Wire from "./Wire.js"
 
@@ -24,8 +23,7 @@ const textOf = (name: string, value: string): string => {
     : value
 }
 
-export class Exchange implements Handler, Wire.Listener {
-  wasPaused = false
+export class Exchange implements Dispatcher.DispatchHandler, Wire.Listener {
   private controller: Dispatcher.DispatchController | undefined
   private start: { status: number; headers: Record<string, string | Array<string> | undefined> } | undefined
   private chunks: Array<Uint8Array> = []
@@ -72,10 +70,7 @@ export class Exchange implements Handler, Wire.Listener {
   onResponseData(controller: Dispatcher.DispatchController, chunk: Uint8Array): void {
     this.chunks.push(chunk)
     this.buffered += chunk.length
-    if (this.buffered >= highWater) {
-      this.wasPaused = true
-      controller.pause()
-    }
+    if (this.buffered >= highWater) controller.pause()
     this.onProgress()
   }
 

@@ -9,7 +9,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Readable } from "node:stream"
 import type { Dispatcher } from "undici"
-import { agent } from "./agent.js"
+import { agent, type Idle } from "./agent.js"
 import { Exchange } from "./Exchange.js"
 import { type Outgoing, StandIn, type Transport } from "./Transport.js"
 import * as Wire from "./Wire.js"
@@ -17,7 +17,13 @@ import * as Wire from "./Wire.js"
 /** An upload shows its progress by the slice. On a slow line a whole megabyte would take long enough to pass for silence. */
 const slice = 64 * 1024
 
-/** Where a connection was closed as a request left on it, one that cannot be repeated gets its own for so many milliseconds. */
+/**
+ * A request that meets the closing of an idle connection may or may not have been read. So one that cannot be repeated
+ * takes only a connection that was in use 50 ms ago, which no server calls idle, or 200 ms ago if the server says that it
+ * keeps one for seconds.
+ */
+const barelyIdle: Idle = { keepAliveTimeout: 50, keepAliveMaxTimeout: 200 }
+/** Where that has happened all the same, each gets a connection of its own for this many milliseconds. */
 const wary = 60_000
 
 const withProgress = async function* (
@@ -33,17 +39,13 @@ const withProgress = async function* (
   }
 }
 
-const optionsOf = (
-  { body, headers, method, repeatable, url }: Outgoing,
-  exchange: Exchange,
-): Dispatcher.DispatchOptions => {
+const optionsOf = ({ body, headers, method, url }: Outgoing, exchange: Exchange): Dispatcher.DispatchOptions => {
   const options: Dispatcher.DispatchOptions = {
     origin: url.origin,
     path: url.pathname + url.search,
     method,
     headers,
     body: null,
-    idempotent: repeatable,
   }
   const upload = (chunks: Parameters<typeof withProgress>[0]): Readable =>
     Readable.from(withProgress(chunks, exchange), { objectMode: false })
@@ -70,7 +72,7 @@ const optionsOf = (
 }
 
 const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scope> = Effect.gen(function* () {
-  const senderFor = yield* agent
+  const [kept, brief] = yield* Effect.all([agent(), agent(barelyIdle)])
   yield* Wire.watch
   const waryUntil = new Map<string, number>()
   return (outgoing, use) =>
@@ -82,7 +84,7 @@ const overSockets: Effect.Effect<Transport, IllegalArgumentException, Scope.Scop
         const options = optionsOf(outgoing, exchange)
         if (!repeatable && waryUntil.size > 0 && performance.now() < (waryUntil.get(url.origin) ?? 0))
           options.reset = true
-        senderFor(outgoing.tls).dispatch(options, exchange)
+        ;(repeatable ? kept : brief)(outgoing.tls).dispatch(options, exchange)
       } catch (error) {
         exchange.onResponseError(undefined, error as Error)
       }

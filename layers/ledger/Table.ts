@@ -13,8 +13,8 @@ export interface Cursor {
 }
 
 export interface Table extends Omit<Book, "admit" | "seat" | "inPlay" | "entries"> {
-  /** The keys of the entries that are submitting or waiting, or have ended and kept their place, in order. */
-  readonly placed: Effect.Effect<ReadonlyArray<string>, StoreError>
+  /** The keys of the entries that are submitting or waiting, or have ended and kept their place. One may come twice. */
+  readonly placed: Stream.Stream<string, StoreError>
   /** Takes an entry that has ended out of play. */
   readonly vacate: (key: string) => Effect.Effect<void, StoreError>
   /** Up to `limit` entries that come after the cursor's position and id. */

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
 import type { Arrival, Entry, Notes } from "../../services/Ledger.js"
 import { noCounts, type Table, untouched } from "./Table.js"
 
@@ -85,12 +86,14 @@ export const memoryTable = (): Table => {
         })
       }),
     get: (key) => Effect.sync(() => Option.fromNullable(byKey.get(key)?.entry)),
-    placed: Effect.sync(() =>
-      ordered
-        .filter(({ entry, keepsPlace }) => keepsPlace || entry.state === "submitting" || entry.state === "waiting")
-        .map(({ entry }) => entry)
-        .sort(compare)
-        .map(({ key }) => key),
+    placed: Stream.fromIterableEffect(
+      Effect.sync(() =>
+        ordered
+          .filter(({ entry, keepsPlace }) => keepsPlace || entry.state === "submitting" || entry.state === "waiting")
+          .map(({ entry }) => entry)
+          .sort(compare)
+          .map(({ key }) => key),
+      ),
     ),
     vacate: (key) => Effect.sync(() => void (byKey.has(key) && (byKey.get(key)!.keepsPlace = false))),
     find: (by) =>

@@ -1,4 +1,5 @@
 /** A book that only this process writes. It knows what is in play, so admitting costs no write, and most polls no read. */
+import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
@@ -51,10 +52,10 @@ export const soleBook = (table: Table.Table): Book => {
   const load = Effect.suspend(() =>
     loaded
       ? Effect.void
-      : Effect.map(table.placed, (keys) => {
-          for (const key of keys) inPlay.add(key)
-          loaded = true
-        }),
+      : table.placed.pipe(
+          Stream.runForEachChunk((keys) => Effect.sync(() => Chunk.forEach(keys, (key) => inPlay.add(key)))),
+          Effect.map(() => void (loaded = true)),
+        ),
   )
 
   const admit = (limits: Admission, keys: Array<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>

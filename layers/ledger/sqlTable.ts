@@ -12,6 +12,7 @@ import type { Arrival, Change, Entry, Recorded, State } from "../../services/Led
 import { grouped } from "../database/grouped.js"
 import { jsonRows } from "../database/jsonRows.js"
 import { sqlNotes } from "./sqlNotes.js"
+import { sqlPlaced } from "./sqlPlaced.js"
 import { noCounts, sizeOf, type Table } from "./Table.js"
 
 const entryColumns =
@@ -245,18 +246,7 @@ export const sqlTable = (
             (sql) => sql`UPDATE bide_items SET in_play = 0 WHERE batch = ${batch} AND key = ${key} AND in_play = 1`,
           ),
         ),
-      placed: database
-        .use((sql) => {
-          // One JSON list crosses from the driver several times faster than a row for each key.
-          const list = sql.onDialectOrElse({
-            pg: () => "COALESCE(json_agg(key), '[]')::text",
-            orElse: () => "json_group_array(key)",
-          })
-          return sql`SELECT ${sql.literal(list)} FROM (
-            SELECT key FROM bide_items WHERE batch = ${batch} AND (state IN ('submitting', 'waiting')
-              OR state IN ('failed', 'cancelled', 'unsure') AND in_play = 1) ORDER BY position, id) placed`.values
-        })
-        .pipe(Effect.map(([row]) => JSON.parse(row![0] as string) as Array<string>)),
+      placed: sqlPlaced(database, batch),
       page,
       endedSince: (time) =>
         database

@@ -136,6 +136,14 @@ it("sends a submit on no connection that has been idle, and on no used one after
   expect([error.message, sockets.length]).toEqual([expect.stringContaining("may have closed it as idle"), 6])
 })
 
+it("sends a submit on no connection that a poll has just left", async () => {
+  const { sockets, url } = await raw((socket, _, { own }) => (own === 1 ? socket.write(ok()) : socket.destroy()))
+  const reply = await polling((poller) =>
+    Effect.zipRight(poller.request(url), Effect.delay(poller.request(post(url)), "5 millis")),
+  )
+  expect([reply.text, sockets.length]).toEqual(["ok", 2])
+})
+
 it("keeps a connection for a request that can be repeated, and replaces one that the server has closed", async () => {
   const { heads, sockets, url } = await raw((socket, _, { all }) => (all === 3 ? socket.end(ok()) : socket.write(ok())))
   await polling((poller) => Effect.replicateEffect(Effect.delay(poller.request(url), "80 millis"), 5))

@@ -52,7 +52,7 @@ it.scoped("keeps one timer for any number of tasks, however far off they are", (
   }),
 )
 
-it.scoped("begins a step beyond `enough` when another ends, or else half a second late", () =>
+it.scoped("begins a step beyond `enough` when another ends, or has run for 100 ms", () =>
   Effect.gen(function* () {
     const queue = yield* open<number>()
     const begun = []
@@ -62,10 +62,10 @@ it.scoped("begins a step beyond `enough` when another ends, or else half a secon
         Effect.andThen(Effect.sleep(takes)),
         Effect.as(Option.none()),
       )
-    yield* queue.serve(step, { concurrency: 4, enough: 2 })
-    yield* queue.add([100, 2000, 9000, 9000, 9000, 9000].map((memo, index) => ({ key: `${index}`, due: 0, memo })))
+    yield* queue.serve(step, { concurrency: 5, enough: 2 })
+    yield* queue.add([30, 2000, 9000, 9000, 9000, 9000, 9000].map((memo, index) => ({ key: `${index}`, due: 0, memo })))
     yield* TestClock.adjust(3000)
-    expect(begun).toEqual([0, 0, 100, 500, 500, 2000])
+    expect(begun).toEqual([0, 0, 30, 100, 130, 200, 2000])
   }),
 )
 

@@ -92,9 +92,12 @@ export const wait = <Item, Result, E, R>(
   }
   if (now + hint > deadline) return Effect.succeedSome({ due: deadline, memo: { ...memo, lastWords: lastWords() } })
 
+  // Every waiting job holds one of these, so it is kept small: a rounded number needs no box of its own.
+  const { agains, age, odd, polls } = memo
+  const usual = { movable: after === undefined, polls, age: Math.round(age) }
   const pause =
     after === undefined
-      ? cadence.pause(entry.id, memo.polls, now - entry.submittedAt!)
+      ? cadence.pause(entry.id, polls, now - entry.submittedAt!)
       : Effect.succeed(Duration.toMillis(after))
   return Effect.flatMap(pause, (millis) =>
     millis === Infinity
@@ -102,7 +105,7 @@ export const wait = <Item, Result, E, R>(
       : // One last poll at the deadline, so that a job which has finished by then is not thrown away.
         Effect.succeedSome({
           due: Math.min(now + Math.max(millis, hint), Math.max(deadline, now + settings.min)),
-          memo: { polls: memo.polls, age: memo.age, odd: memo.odd, agains: memo.agains, movable: after === undefined },
+          memo: agains || odd > 0 ? { ...usual, agains, odd } : usual,
         }),
   )
 }

@@ -1,6 +1,7 @@
 /** One book of the ledger, with every commit watched. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
 import { memoryTable } from "../../../layers/ledger/memoryTable.js"
 import { soleBook } from "../../../layers/ledger/soleBook.js"
 import type { Table } from "../../../layers/ledger/Table.js"
@@ -77,7 +78,7 @@ export class Shelf {
       page: (state, cursor) => read(table.page(state, cursor)),
       endedSince: (time) => read(table.endedSince(time)),
       counts: read(table.counts),
-      placed: read(table.placed),
+      placed: Stream.fromIterableEffect(read(Stream.runCollect(table.placed))),
       notes: {
         get: (name) => read(notes.get(steady(name))),
         list: (prefix) => read(notes.list(prefix)),
