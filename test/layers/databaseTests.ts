@@ -14,6 +14,8 @@ type Place = (migrations?: ReadonlyArray<Migration>) => Layer.Layer<Database>
 const open = (layer: Layer.Layer<Database>) => Effect.map(another(layer), Context.get(Database))
 const numbers = (database: Database["Type"]) =>
   database.use((sql) => Effect.map(sql`SELECT n FROM numbers ORDER BY n`.values, (rows) => rows.flat()))
+/** PostgreSQL's driver gives a BIGINT as text. */
+const asText = (rows) => rows.map((row) => row.map((value) => (typeof value === "number" ? String(value) : value)))
 
 const create: Migration = (sql) => sql`CREATE TABLE numbers (n INTEGER)`
 const insert =
@@ -42,9 +44,9 @@ export const databaseTests = (place: Effect.Effect<Place, never, Scope.Scope>) =
       const rowsOf = (n) =>
         Array.from({ length }, (_, at) => [n(at), "007", 1.8e12, null, at === 98 ? "é'" : null, '{"a": 1.0}'])
       for (const rows of [rowsOf((at) => at), rowsOf(() => 5).map((row) => row.with(4, null))])
-        expect(yield* database.use((sql) => sql`SELECT * FROM ${table(sql, rows)} AS t ORDER BY n`.values)).toEqual(
-          rows,
-        )
+        expect(
+          asText(yield* database.use((sql) => sql`SELECT * FROM ${table(sql, rows)} AS t ORDER BY n`.values)),
+        ).toEqual(asText(rows))
     }),
   )
 
