@@ -1,5 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Schema } from "effect"
+import { Account } from "../../src/engine/cost/Account.js"
 import { Batch, Operation } from "../../src/index.js"
 import { layer, packService, rowsOf, run } from "./packService.js"
 
@@ -108,4 +109,18 @@ test("bounds packs by the waiting cost, and cuts the last to what is left of the
     counts: { done: 7, queued: 3, submitting: 0 },
     halted: expect.stringContaining("costTotal"),
   })
+})
+
+it("counts a submit towards costRate anew when an earlier one, counted while in doubt, proves to have started no job", () => {
+  const account = new Account({ rate: [{ limit: 10, millis: 10_000 }], waiting: Infinity, total: Infinity })
+  const queued = { key: "a", digest: "d", state: "queued", error: null, submitId: null, submittedAt: null }
+  const mayRun = () => Infinity
+  account.stake(queued, 6)
+  account.review("a", { ...queued, state: "unsure", submitId: "s", submittedAt: 0 }, 0, mayRun)
+  expect([account.total, account.covers(queued)]).toEqual([6, false])
+
+  account.review("a", queued, 60_000, mayRun)
+  expect(account.total).toBe(0)
+  account.stake(queued, 6)
+  expect(account.obstacle(6, 60_000)).toEqual({ limit: "rate" })
 })

@@ -84,7 +84,7 @@ export class Account {
   /** Whether its next submit is provided for. */
   covers(entry: Entry): boolean {
     const stake = this.stakes.get(entry.key)
-    return stake !== undefined && !isSpent(stake, entry)
+    return stake !== undefined && !stake.started && !isSpent(stake, entry)
   }
 
   has(key: string): boolean {
@@ -123,7 +123,8 @@ export class Account {
     const phase = entry?.digest === stake.digest ? phaseOf(entry) : undefined
     if (entry && phase) {
       if (phase === "sending" || phase === "doubted" || phase === "repeating") return
-      if (phase === "queued" && !isSpent(stake, entry)) return
+      // A job that was counted while in doubt has turned out not to exist. The next must wait for the rate anew.
+      if (phase === "queued" && !isSpent(stake, entry)) return stake.started ? this.refund(key) : undefined
       if (phase === "dead" && entry.submittedAt === stake.since) return this.refund(key)
     }
     if (!stake.started) this.pay((entry?.submittedAt === stake.since ? null : entry?.submittedAt) ?? now, stake, now)
