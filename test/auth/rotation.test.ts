@@ -25,6 +25,13 @@ const stage = async ({ grant = {}, takes = 60_000, before = () => false, shared 
 }
 
 describe("a refresh token that works once", () => {
+  it("is not quoted where ttl names it by mistake", async () => {
+    const { space } = await stage({ grant: { ttl: "{{ body.refresh_token }}" } })
+    const { stderr } = await space.run(0)
+    expect(stderr).toContain("ttl is not a duration such as 30s")
+    expect(stderr).not.toMatch(/refresh-\d/)
+  })
+
   it("is used once, through a run, an edit of the job file and a later run", async () => {
     const { jobWith, login, space } = await stage()
     const { stderr } = await space.run(0, "--verbose")

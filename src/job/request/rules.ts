@@ -45,9 +45,9 @@ export const durationOf = (
 ): Effect.Effect<number, Unworkable> =>
   Effect.flatMap(Template.render(template, scope), (text) => {
     const millis = parseDuration(text)
-    return millis === undefined
-      ? unworkable(`${name} is "${text}", which is not a duration such as 30s`)
-      : Effect.succeed(millis)
+    if (millis !== undefined) return Effect.succeed(millis)
+    const is = scope.isSecret?.(template) ? "is" : `is "${text}", which is`
+    return unworkable(`${name} ${is} not a duration such as 30s`)
   })
 
 /** What `replies`, and then a step's `failed`, say of a reply. They meet replies of every shape, so none is an error. */
