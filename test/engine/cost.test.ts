@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Schema } from "effect"
+import { Effect, Schema, TestClock } from "effect"
 import { Account } from "../../src/engine/cost/Account.js"
 import { Batch, Operation } from "../../src/index.js"
 import { layer, packService, rowsOf, run } from "./packService.js"
@@ -123,4 +123,47 @@ it("counts a submit towards costRate anew when an earlier one, counted while in 
   expect(account.total).toBe(0)
   account.stake(queued, 6)
   expect(account.obstacle(6, 60_000)).toEqual({ limit: "rate" })
+})
+
+/** The first submit of item 0 never arrives, and may be repeated. */
+const losing = () => {
+  let tries = 0
+  const lost = new Operation.StepFailed({ message: "lost", fault: "transient" })
+  return service({ repeatable: true, refuses: ({ n }) => (n === 0 && tries++ === 0 ? lost : undefined) })
+}
+const once = { retry: { attempts: 1, outage: 0 } }
+
+for (const [limit, within] of [
+  [{ costRate: "10/min" }, 60_000],
+  [{ costWaiting: 10 }, 10_000],
+])
+  test(`holds a late repeat to ${Object.keys(limit)}, and adds it to the total once`, function* () {
+    const { operation, peak } = losing()
+    expect((yield* run(operation, itemsOf(6), { ...once, ...limit })).shown).toEqual(["failed"])
+    yield* TestClock.adjust("5 minutes")
+    const { shown } = yield* run(operation, itemsOf(6, 6), { ...limit, costTotal: 12, retryFailed: true })
+    expect([shown, peak(within), yield* spent]).toEqual([["ok", "ok"], 6, { total: 12, waiting: 0 }])
+  })
+
+test("keeps the place of a job that may be running when its submit is queued for a repeat", function* () {
+  const { jobs, operation } = service({
+    repeatable: true,
+    refuses: ({ n }) =>
+      (isBad && new Operation.StepFailed({ message: "no", fault: n === 0 ? "permanent" : "transient" })) || undefined,
+  })
+  let isBad = true
+  yield* run(operation, itemsOf(1, 1), { ...once, jobs: 1 })
+  isBad = false
+  yield* run(operation, itemsOf(1, 1), { jobs: 1, retryFailed: true })
+  expect(jobs.map(({ n }) => n)).toEqual([1, 0])
+})
+
+test("polls the jobs of other items when a chosen one waits for their cost", function* () {
+  const { operation } = service()
+  yield* run(operation, itemsOf(6, 6, 6), { costWaiting: 10, stopAfter: "2 seconds" })
+  expect((yield* run(operation, itemsOf(6, 6, 6), { costWaiting: 10, only: ["2"] })).shown).toEqual([
+    "ok",
+    "queued",
+    "ok",
+  ])
 })

@@ -47,13 +47,13 @@ export class User {
     story.tell("nothing goes wrong from here on")
     await this.finish(process)
     await this.raiseTotal(1_000_000)
-    // A halt or a lost submit of the bad times may cost one more run, and a job that has failed meanwhile another.
+    // A halt or a lost submit of the bad times may cost one more run, a long pause another, and a failed job a third.
     for (let retries = 0; !audit.violation; retries++) {
       await this.finish(Commands.run(world, this.job, retries === 0 ? { redoChanged: true } : { retryFailed: true }))
       await this.giveUpEmptyJobs()
       const flaw = flawInEnding(world)
       if (flaw === undefined) return
-      if (retries === 2) audit.violate(flaw.kind, flaw.what, flaw.row)
+      if (retries === 3) audit.violate(flaw.kind, flaw.what, flaw.row)
     }
   }
 

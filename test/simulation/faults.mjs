@@ -54,7 +54,7 @@ export const faults = [
   {
     name: "the cost of a job that has ended is forgotten",
     file: "src/engine/cost/Account.ts",
-    right: "this.settled += stake.cost",
+    right: "if (stake) this.settled += owed(stake)",
     wrong: "",
   },
 ]

@@ -18,6 +18,8 @@ interface Stake {
   readonly ordered: boolean
   /** Whether its job has started, and has been counted towards the rate. */
   started: boolean
+  /** It is for the repeat of a submit whose cost is in the total already. */
+  readonly prepaid?: true | undefined
 }
 
 type Payment = [at: number, cost: number]
@@ -40,6 +42,8 @@ export const ceilingOf = ({ rate, waiting }: Limits): { readonly most: number; r
 }
 
 const sum = (costs: Iterable<number>): number => Array.from(costs).reduce((all, cost) => all + cost, 0)
+
+const owed = ({ cost, prepaid }: Stake): number => (prepaid ? 0 : cost)
 
 /** Payments are gathered in this many parts of a window, so that the account stays small. */
 const parts = 100
@@ -73,7 +77,7 @@ export class Account {
   }
 
   get total(): number {
-    return this.settled + this.waiting
+    return this.settled + sum(Array.from(this.stakes.values(), owed))
   }
 
   /** Whether every stake has become a job, so that none is about to come back. */
@@ -91,11 +95,14 @@ export class Account {
     return this.stakes.has(key)
   }
 
-  obstacle(cost: number, now: number): Obstacle | undefined {
+  /** `repeated` is the key of an entry whose submit may have started this same job. */
+  obstacle(cost: number, now: number, repeated?: string): Obstacle | undefined {
     const { rate, total, waiting } = this.limits
-    if (!fits(this.total + cost, total)) return { limit: "total" }
-    if (!fits(this.waiting + cost, waiting)) return { limit: "waiting" }
-    const coming = cost + sum(Array.from(this.stakes.values(), (stake) => (stake.started ? 0 : stake.cost)))
+    const held = repeated === undefined ? 0 : (this.stakes.get(repeated)?.cost ?? 0)
+    if (repeated === undefined && !fits(this.total + cost, total)) return { limit: "total" }
+    if (!fits(this.waiting - held + cost, waiting)) return { limit: "waiting" }
+    const coming =
+      cost + sum(Array.from(this.stakes, ([key, stake]) => (stake.started || key === repeated ? 0 : stake.cost)))
     let until = now
     for (const { limit, millis } of rate) {
       if (!fits(coming, limit)) return { limit: "rate" }
@@ -108,7 +115,16 @@ export class Account {
 
   stake(entry: Entry, cost: number): void {
     const since = entry.state === "queued" ? entry.submittedAt : null
-    this.stakes.set(entry.key, { cost, digest: entry.digest, since, ordered: isOrdered(entry), started: false })
+    const prepaid = phaseOf(entry) === "repeating" || undefined
+    if (prepaid) this.settle(entry.key)
+    this.stakes.set(entry.key, {
+      cost,
+      digest: entry.digest,
+      since,
+      ordered: isOrdered(entry),
+      started: false,
+      prepaid,
+    })
   }
 
   /** Its job never started, or did none of the work. */
@@ -130,8 +146,13 @@ export class Account {
     if (!stake.started) this.pay((entry?.submittedAt === stake.since ? null : entry?.submittedAt) ?? now, stake, now)
     const isOver = phase === undefined || phase === "queued" || phase === "done" || phase === "dead"
     if (!isOver && (entry!.state === "waiting" || busyUntil(entry!) > now)) return
+    this.settle(key)
+  }
+
+  private settle(key: string): void {
+    const stake = this.stakes.get(key)
+    if (stake) this.settled += owed(stake)
     this.stakes.delete(key)
-    this.settled += stake.cost
   }
 
   private pay(at: number, stake: Stake, now: number): void {

@@ -145,6 +145,7 @@ export class Spending {
   }
 
   private obstacle(account: Account, entry: Entry, cost: number): Obstacle | undefined {
+    if (phaseOf(entry) === "repeating") return account.obstacle(cost, this.parts.now(), entry.key)
     const isBehind = this.barrier !== undefined && order(this.barrier, entry) < 0 && !account.isFirm
     return isBehind ? { limit: "total" } : account.obstacle(cost, this.parts.now())
   }

@@ -12,6 +12,8 @@ export class Places {
   longest = 0
   /** Items that stepped aside and are due again. They come before those that have not begun. */
   readonly standby = new Map<string, Memo>()
+  /** Whether a chosen item waits for room that only the end of other items' jobs can make. */
+  needsOthers = false
   private finished = 0
   private stride = 1
 

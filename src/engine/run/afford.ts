@@ -14,13 +14,12 @@ export const exhausted = (total: number): string =>
 const pauseAfter = (millis: number): number => Math.min(5000, Math.max(50, Math.ceil(millis / 10)))
 
 export const afford = <Item, Result, E, R>(
-  { clock, health, settings, spending, tally }: Run<Item, Result, E, R>,
+  { clock, health, places, settings, spending, tally }: Run<Item, Result, E, R>,
   entry: Entry,
   memo: Memo,
   submit: () => Step<R>,
 ): Step<R> => {
-  // A repeat starts no second job.
-  if (spending === undefined || phaseOf(entry) !== "queued") return submit()
+  if (spending === undefined) return submit()
   const release = spending.release(entry.key)
   const reserved = (cost: number): Step<R> =>
     Effect.flatMap(spending.reserve(entry, cost), (refusal) => {
@@ -31,18 +30,24 @@ export const afford = <Item, Result, E, R>(
         )
       if (refusal.isFinal) health.stop(exhausted(settings.cost.total), false)
       const now = clock.unsafeCurrentTimeMillis()
-      const due = ("until" in refusal ? refusal.until : undefined) ?? now + pauseAfter(now - refusal.since)
-      return Effect.succeedSome({ due, memo })
+      const until = "until" in refusal ? refusal.until : undefined
+      if (until === undefined && !refusal.isFinal && settings.only && !places.needsOthers) {
+        places.needsOthers = true
+        tally.changed.unsafeOpen()
+      }
+      return Effect.succeedSome({ due: until ?? now + pauseAfter(now - refusal.since), memo })
     })
   return Effect.matchEffect(spending.costOf(entry), {
     onSuccess: reserved,
-    onFailure: ({ message }) =>
-      Effect.as(
-        tally.apply(
-          entry,
-          Event.Rejected({ remark: { step: "cost", message, keepsId: isOrdered(entry) || undefined } }),
-        ),
-        Option.none(),
-      ),
+    onFailure: ({ message }): Step<R> =>
+      phaseOf(entry) === "repeating"
+        ? submit()
+        : Effect.as(
+            tally.apply(
+              entry,
+              Event.Rejected({ remark: { step: "cost", message, keepsId: isOrdered(entry) || undefined } }),
+            ),
+            Option.none(),
+          ),
   })
 }

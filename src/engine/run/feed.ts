@@ -77,10 +77,8 @@ export const feed = <Item, Result, E, R>(
     const fill = Effect.gen(function* () {
       for (const [key, memo] of places.standby) {
         if (!(yield* book.seat!(key, places.jobs)) && (yield* isQueued(key))) {
-          // The chosen items get their places only when the jobs of others are seen to their end.
-          if (followsAll) return
-          followsAll = true
-          return yield* resume
+          places.needsOthers = true
+          return
         }
         places.standby.delete(key)
         yield* dispatch([key], memo)
@@ -128,6 +126,10 @@ export const feed = <Item, Result, E, R>(
       while (true) {
         tally.changed.unsafeClose()
         if (maySubmit(run)) yield* fill
+        if (places.needsOthers && !followsAll) {
+          followsAll = true
+          yield* resume
+        }
         const ended = !feeding.serves && mayHaveEnded() && (yield* isOver)
         yield* feeding.onChange
         if (ended) return

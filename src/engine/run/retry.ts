@@ -24,7 +24,7 @@ export const retry = <Item, Result, E, R>(
   { retryFailed = false, retryUnsure = false }: Options,
 ): Effect.Effect<void, StoreError> =>
   Effect.gen(function* () {
-    const { codecs, definition, items, packs, settings } = run
+    const { clock, codecs, definition, items, packs, places, settings } = run
     const { find, reread } = definition
     const payingAgain = new Map<string, number>()
     let allowance = items.limit
@@ -72,6 +72,11 @@ export const retry = <Item, Result, E, R>(
       ...(retryFailed || items.only ? (["failed", "cancelled"] as const) : []),
       ...(retryUnsure || find || reread ? (["unsure"] as const) : []),
     ]
+    /** A job that may be running must not lose its place by being queued for a repeat. */
+    const reseat = (entry: Entry): Effect.Effect<unknown, StoreError> =>
+      run.book.seat && phaseOf(entry) === "unanswered" && places.busyUntil(entry) > clock.unsafeCurrentTimeMillis()
+        ? run.book.seat(entry.key, Number.MAX_SAFE_INTEGER)
+        : Effect.void
     const takeUp = (
       { book, tally }: Pick<Items<E>, "book" | "tally">,
       only: ReadonlySet<string> | undefined,
@@ -84,7 +89,8 @@ export const retry = <Item, Result, E, R>(
           Effect.flatMap(Effect.forEach(entries, eventFor), (events) =>
             Effect.forEach(
               entries,
-              (entry, index) => (events[index] ? tally.tryApply(entry, events[index]) : Effect.void),
+              (entry, index) =>
+                events[index] ? Effect.zipRight(tally.tryApply(entry, events[index]), reseat(entry)) : Effect.void,
               {
                 concurrency: "unbounded",
                 discard: true,
