@@ -10,7 +10,7 @@ import { make, type StartOptions } from "./database/make.js"
 import * as SqliteClient from "./database/sqliteClient.js"
 import { damaged, explain } from "./database/sqliteErrors.js"
 import * as SqliteLock from "./database/sqliteLock.js"
-import * as SqliteLog from "./database/sqliteLog.js"
+import * as SqliteThread from "./database/sqliteThread.js"
 import { publish } from "./folder/disk.js"
 
 export interface Options extends StartOptions {
@@ -65,7 +65,7 @@ const connect = ({ exclusive = false, path }: Options): Effect.Effect<SqlClient,
     if (!exclusive) return yield* SqliteClient.make(db)
     // libsql closes a connection only when its statements are collected, so fold the log into the file here.
     yield* Effect.addFinalizer(() => Effect.ignore(attempt(() => db.exec("PRAGMA wal_checkpoint(TRUNCATE)"))))
-    return yield* SqliteClient.make(db, yield* Effect.mapError(SqliteLog.takeOver(db), explain(path)))
+    return yield* SqliteClient.make(db, path === ":memory:" ? undefined : yield* SqliteThread.writer(db))
   })
 
 export const layer = (options: Options): Layer.Layer<Database> =>

@@ -49,6 +49,12 @@ export interface Change {
   readonly keepsPlace?: boolean | undefined
 }
 
+/** Those of some entries that have this state and this submit, and no error. */
+export interface Alike extends Pick<Progress, "state" | "submitId"> {
+  /** Where they are given, an entry must also have that version, and a digest that begins so. */
+  readonly among: ReadonlyArray<readonly [id: number, version?: number, digest?: string]>
+}
+
 export interface Recorded {
   readonly entry: Entry
   /** How many of the further items were new. */
@@ -93,6 +99,17 @@ export interface Book {
     | ((
         changes: ReadonlyArray<Pick<Change, "entry" | "set">>,
       ) => Effect.Effect<ReadonlyArray<Entry | undefined>, StoreError>)
+    | undefined
+  /** Reads and writes the rows of packs without fetching them. Without this, they are fetched. */
+  readonly alike?:
+    | {
+        readonly count: (which: Alike) => Effect.Effect<number, StoreError>
+        /** Makes one change to all of them in one commit, and gives their ids. */
+        readonly record: (
+          which: Alike,
+          set: Partial<Progress> & { readonly state: "submitting" | "waiting" },
+        ) => Effect.Effect<ReadonlyArray<number>, StoreError>
+      }
     | undefined
   /** Takes the next queued items into play, as far as the limits allow, and gives their keys. They hold across processes. */
   readonly admit: (limits: Admission) => Effect.Effect<ReadonlyArray<string>, StoreError>

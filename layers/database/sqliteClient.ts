@@ -14,6 +14,9 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type Libsql from "libsql"
 import { Line } from "../../base/Line.js"
+import type { Writer } from "./sqliteThread.js"
+
+type Prepared = (params: ReadonlyArray<unknown>) => unknown
 
 const keptStatements = 200
 
@@ -21,7 +24,7 @@ const keptStatements = 200
 const bindable = (value: unknown): unknown => {
   if (typeof value === "boolean" || Number.isSafeInteger(value)) return BigInt(value as boolean | number)
   if (value instanceof Date) return value.toISOString()
-  return value instanceof Uint8Array ? Buffer.from(value) : (value ?? null)
+  return value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.length) : (value ?? null)
 }
 
 export const open = (path: string): Effect.Effect<Libsql.Database, SqlError, Scope.Scope> =>
@@ -33,37 +36,46 @@ export const open = (path: string): Effect.Effect<Libsql.Database, SqlError, Sco
     (db) => Effect.sync(() => db.close()),
   )
 
-/** `afterCommit` runs before the connection is given to anyone else, so nothing is read that a power cut could undo. */
-export const make = (
-  db: Libsql.Database,
-  afterCommit: Effect.Effect<void, SqlError> = Effect.void,
-): Effect.Effect<SqlClient.SqlClient> => {
-  const statements = new Map<string, Libsql.Statement>()
+export const make = (db: Libsql.Database, writer?: Writer): Effect.Effect<SqlClient.SqlClient> => {
+  const statements = new Map<string, Prepared>()
 
-  const step = <Row>(sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<Array<Row>, SqlError> =>
-    Effect.try({
-      try: () => {
-        // SQLite rolls back by itself when the disk is full, and then refuses to do so again.
-        if (sql === "ROLLBACK" && !db.inTransaction) return []
-        const name = raw ? `${sql} ` : sql
-        let statement = statements.get(name)
-        if (statement === undefined) {
-          statement = db.prepare(sql)
-          if (raw && statement.columns().length > 0) statement.raw(true)
-          if (statements.size >= keptStatements) statements.clear()
-          statements.set(name, statement)
-        }
-        return statement.all(params.map(bindable)) as Array<Row>
-      },
-      catch: (cause) => new SqlError({ cause, message: "Failed to execute statement" }),
-    })
+  const prepare = (sql: string, raw: boolean): Prepared => {
+    const statement = db.prepare(sql)
+    const hasRows = statement.columns().length > 0
+    if (raw && hasRows) statement.raw(true)
+    const write = hasRows ? undefined : writer?.(sql)
+    return write ?? ((params) => statement.all(params))
+  }
+
+  const rowsOf = (sql: string, params: ReadonlyArray<unknown>, raw: boolean): unknown => {
+    // SQLite rolls back by itself when the disk is full, and then refuses to do so again.
+    if (sql === "ROLLBACK" && !db.inTransaction) return []
+    const name = raw ? `${sql} ` : sql
+    if (statements.size >= keptStatements) statements.clear()
+    if (!statements.has(name)) statements.set(name, prepare(sql, raw))
+    return statements.get(name)!(params.map(bindable))
+  }
+
+  /** The write that is on its way. The fibers of one transaction share the connection, and so may meet it. */
+  let writing: Promise<unknown> | undefined
+  const failure = (cause: unknown): SqlError => new SqlError({ cause, message: "Failed to execute statement" })
 
   const run = <Row>(sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<Array<Row>, SqlError> =>
-    /^\s*SELECT\b/i.test(sql)
-      ? step(sql, params, raw)
-      : Effect.uninterruptible(
-          Effect.tap(step<Row>(sql, params, raw), () => (db.inTransaction ? Effect.void : afterCommit)),
+    Effect.suspend(() => {
+      if (writing)
+        return Effect.zipRight(
+          Effect.promise(() => Promise.allSettled([writing])),
+          run<Row>(sql, params, raw),
         )
+      try {
+        const rows = rowsOf(sql, params, raw)
+        if (!(rows instanceof Promise)) return Effect.succeed(rows as Array<Row>)
+        const written = (writing = rows.finally(() => (writing = undefined)))
+        return Effect.tryPromise({ try: () => written as Promise<Array<Row>>, catch: failure })
+      } catch (cause) {
+        return failure(cause)
+      }
+    }).pipe(Effect.uninterruptible)
 
   const execute: Connection["execute"] = (sql, params) => run(sql, params, false)
   const connection: Connection = {

@@ -1,7 +1,7 @@
 /** One file without a name, to which contents are appended. The system removes it, however the process ends. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { randomUUID } from "node:crypto"
 import * as Fs from "node:fs/promises"
@@ -11,6 +11,9 @@ import type { Content, Spool } from "../../services/Folder.js"
 import { onDisk } from "./disk.js"
 
 const piece = 256 * 1024
+
+/** A file past this size is kept open, and not copied. There can be only few of them. */
+const largestCopied = 16 * 1024 * 1024
 
 export const spool = (scratch: string): Effect.Effect<Spool, StoreError, Scope.Scope> =>
   Effect.gen(function* () {
@@ -38,6 +41,7 @@ export const spool = (scratch: string): Effect.Effect<Spool, StoreError, Scope.S
 
     yield* attempt(() => Fs.mkdir(scratch, { recursive: true }))
     const file = yield* open(Path.join(scratch, randomUUID()), "ax+")
+    const scope = yield* Effect.scope
     const turn = yield* Effect.makeSemaphore(1)
     const end = (file: Fs.FileHandle): Effect.Effect<number, StoreError> =>
       attempt(async () => (await file.stat()).size)
@@ -50,10 +54,15 @@ export const spool = (scratch: string): Effect.Effect<Spool, StoreError, Scope.S
       }).pipe(turn.withPermits(1))
 
     const move = (path: string): Effect.Effect<Content, StoreError> =>
-      Effect.gen(function* () {
-        const source = yield* open(path, "r")
-        return yield* add(contentOf(source, 0, yield* end(source)).bytes)
-      }).pipe(Effect.scoped)
+      Effect.flatMap(
+        attempt(() => Fs.stat(path)),
+        ({ size }) => {
+          const content = Effect.map(open(path, "r"), (source) => contentOf(source, 0, size))
+          return size > largestCopied
+            ? Scope.extend(content, scope)
+            : Effect.scoped(Effect.flatMap(content, ({ bytes }) => add(bytes)))
+        },
+      )
 
     return {
       add,

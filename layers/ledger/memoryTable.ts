@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import type { Arrival, Entry, Notes } from "../../services/Ledger.js"
+import type { Alike, Arrival, Entry, Notes } from "../../services/Ledger.js"
 import { noCounts, type Table, untouched } from "./Table.js"
 
 interface Slot {
@@ -60,6 +60,15 @@ export const memoryTable = (): Table => {
     return slot.entry
   }
 
+  const alike = ({ among, state, submitId }: Alike): ReadonlyArray<Slot> =>
+    among.flatMap(([id, version, digest = ""]) => {
+      const slot = byId[id]
+      if (slot === undefined) return []
+      const { entry } = slot
+      const isSame = entry.version === (version ?? entry.version) && entry.digest.startsWith(digest)
+      return isSame && entry.state === state && entry.submitId === submitId && entry.error === null ? [slot] : []
+    })
+
   return {
     notes: memoryNotes(),
     counts: Effect.sync(() => ({ ...counts })),
@@ -116,6 +125,10 @@ export const memoryTable = (): Table => {
           return slot?.entry.version === entry.version ? write(slot, set) : undefined
         }),
       ),
+    alike: {
+      count: (which) => Effect.sync(() => alike(which).length),
+      record: (which, set) => Effect.sync(() => alike(which).map((slot) => write(slot, set).id)),
+    },
     page: (state, cursor) =>
       Effect.sync(() => {
         if (!sorted) ordered.sort((a, b) => compare(a.entry, b.entry))

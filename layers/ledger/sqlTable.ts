@@ -11,6 +11,8 @@ import type { Database, StoreError } from "../../services/Database.js"
 import type { Arrival, Change, Entry, Recorded, State } from "../../services/Ledger.js"
 import { grouped } from "../database/grouped.js"
 import { jsonRows } from "../database/jsonRows.js"
+import * as Writes from "../database/writes.js"
+import { sqlAlike } from "./sqlAlike.js"
 import { sqlNotes } from "./sqlNotes.js"
 import { sqlPlaced } from "./sqlPlaced.js"
 import { noCounts, sizeOf, type Table } from "./Table.js"
@@ -86,17 +88,16 @@ const update = (sql: SqlClient, writes: ReadonlyArray<Write>): Effect.Effect<Set
     e.error,
     Number(keepsPlace),
   ])
-  return sql`
+  const statement = sql`
     UPDATE bide_items SET
       version = c.version, state = c.state, submit_id = c.submit_id, handle = c.handle, submitted_at = c.submitted_at,
       waiting_since = c.waiting_since, ended_at = c.ended_at, result = c.result, error = c.error,
       in_play = CASE WHEN c.state = 'queued' THEN in_play WHEN c.state IN ('submitting', 'waiting') THEN 1
         ELSE c.keeps_place END
     FROM ${changeRows(sql, rows)} c
-    WHERE id = c.target AND bide_items.version IN (c.was, c.version)
-    RETURNING bide_items.version`.values.pipe(
-    Effect.map((written) => new Set(written.map(([version]) => Number(version)))),
-  )
+    WHERE id = c.target AND bide_items.version IN (c.was, c.version)`
+  const versions = writes.map(({ entry }) => entry.version)
+  return Effect.map(Writes.returning(sql, statement, "bide_items.version", versions), (written) => new Set(written))
 }
 
 export const sqlTable = (
@@ -107,9 +108,11 @@ export const sqlTable = (
     let lastVersion = randomInt(2 ** 48 - 1)
 
     const insert = (sql: SqlClient, arrivals: ReadonlyArray<Arrival>): Effect.Effect<number, SqlError> =>
-      sql`INSERT INTO bide_items (batch, key, digest, item, position, depth)
-          SELECT ${batch}, a.* FROM ${arriving(sql, arrivals)} a WHERE true
-          ON CONFLICT (batch, key) DO NOTHING RETURNING 1`.values.pipe(Effect.map((rows) => rows.length))
+      Writes.count(
+        sql,
+        sql`INSERT INTO bide_items (batch, key, digest, item, position, depth)
+            SELECT ${batch}, a.* FROM ${arriving(sql, arrivals)} a WHERE true ON CONFLICT (batch, key) DO NOTHING`,
+      )
 
     // A row of the input that a result has led to as well must outlive its place in the input.
     const follow = (sql: SqlClient, arrivals: ReadonlyArray<Arrival>): Effect.Effect<number, SqlError> =>
@@ -210,6 +213,7 @@ export const sqlTable = (
             (written) => writes.map(({ entry }) => (written.has(entry.version) ? entry : undefined)),
           )
         }),
+      alike: sqlAlike(database, batch, () => ++lastVersion),
       notes: yield* sqlNotes(database, batch),
       add: (arrivals) => database.use((sql) => insert(sql, arrivals)),
       revise: (revisions) =>

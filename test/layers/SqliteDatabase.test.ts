@@ -1,11 +1,11 @@
-import { expect, it, vi } from "@effect/vitest"
+import { expect, it } from "@effect/vitest"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import * as Fs from "node:fs"
 import { dirname, join } from "node:path"
-import { setTimeout } from "node:timers/promises"
+import * as Writes from "../../layers/database/writes.js"
 import * as SqliteDatabase from "../../layers/SqliteDatabase.js"
 import { Database, type Migration } from "../../services/Database.js"
 import { another, folder } from "./support.js"
@@ -109,59 +109,38 @@ it.scopedLive("says so when the path cannot be a database", () =>
   }),
 )
 
-it.scopedLive("still syncs every commit after a transaction", () =>
+it.scopedLive.each([true, false])("still syncs every commit after a transaction (exclusive: %s)", (exclusive) =>
   Effect.gen(function* () {
-    const { use } = yield* open(yield* file, false)
+    const { use } = yield* open(yield* file, exclusive)
     yield* use((sql) => sql.withTransaction(sql`INSERT INTO things VALUES (1)`))
     const pragmas = yield* use((sql) => Effect.all([sql`PRAGMA synchronous`.values, sql`PRAGMA journal_mode`.values]))
     expect(pragmas.flat(2)).toEqual([2, "wal"])
   }),
 )
 
-/** Puts `instead` in the place of every file's sync. It is given the file's inode. */
-const syncing = (path: string, instead: (inode: number) => Promise<void>) =>
-  Effect.acquireRelease(
-    Effect.promise(async () => {
-      const handle = await Fs.promises.open(dirname(path))
-      await handle.close()
-      return vi.spyOn(Object.getPrototypeOf(handle), "sync").mockImplementation(function () {
-        return instead(Fs.fstatSync(this.fd).ino)
-      })
-    }),
-    (spy) => Effect.sync(() => spy.mockRestore()),
-  )
-
-it.scopedLive("lets nobody hear of a run's commit before its log is synced", () =>
+it.scopedLive("runs the statements of one transaction's fibers one at a time, each with its own values", () =>
   Effect.gen(function* () {
-    const path = yield* file
-    const { use } = yield* open(path)
-    const events = []
-    yield* syncing(path, async (inode) => {
-      await setTimeout(5)
-      events.push(inode === Fs.statSync(`${path}-wal`).ino ? "synced" : "another file")
-    })
-    const noting = (event: string, run) => Effect.map(use(run), () => events.push(event))
-
-    yield* Effect.all(
-      [
-        noting("written", (sql) => sql`INSERT INTO things VALUES (1)`),
-        noting("read", (sql) => sql`SELECT * FROM things`),
-      ],
-      { concurrency: 2 },
+    const { use } = yield* open(yield* file)
+    const seen = yield* use((sql) =>
+      Effect.forEach(
+        [1, 2, 3, 4],
+        (n) => Effect.zipRight(sql`INSERT INTO things VALUES (${n})`, sql`SELECT count(*) FROM things`.values),
+        { concurrency: "unbounded" },
+      ).pipe(sql.withTransaction),
     )
-    expect([events[0], events.splice(0).sort()]).toEqual(["synced", ["read", "synced", "written"]])
-
-    yield* noting("committed", (sql) => sql.withTransaction(Effect.repeatN(sql`INSERT INTO things VALUES (2)`, 2)))
-    expect(events).toEqual(["synced", "committed"])
+    expect(Math.max(...seen.flat(2))).toBe(4)
+    expect((yield* use((sql) => sql`SELECT * FROM things ORDER BY 1`.values)).flat()).toEqual([1, 2, 3, 4])
   }),
 )
 
-it.scopedLive("fails a run's write whose log cannot be synced", () =>
+it.scopedLive("counts a write's own changes among those of other fibers", () =>
   Effect.gen(function* () {
-    const path = yield* file
-    const { use } = yield* open(path)
-    yield* syncing(path, () => Promise.reject(Object.assign(new Error("no space left"), { code: "ENOSPC" })))
-    expect(yield* Effect.flip(use((sql) => sql`INSERT INTO things VALUES (1)`))).toMatchObject({ reason: "Full" })
+    const { use } = yield* open(yield* file)
+    const insert = (rows) =>
+      use((sql) => Writes.count(sql, sql`INSERT INTO things SELECT value FROM json_each(${rows})`))
+    const together = Effect.forEach(["[1]", "[2,3,4]", "[]", "[5,6]"], insert, { concurrency: "unbounded" })
+    expect(yield* together).toEqual([1, 3, 0, 2])
+    expect(yield* use((sql) => sql.withTransaction(together))).toEqual([1, 3, 0, 2])
   }),
 )
 

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { deepStrictEqual as equal, notStrictEqual, ok } from "node:assert"
-import { Ledger, type Progress } from "../../../services/Ledger.js"
+import { type Alike, Ledger, type Progress } from "../../../services/Ledger.js"
 import { admission } from "./admission.js"
 import { all, arrival, arrivals, bookCase, keys, open, read, write } from "./book.js"
 import type { Case } from "./Case.js"
@@ -37,6 +37,59 @@ const entries: ReadonlyArray<Case<Ledger>> = [
       equal(c, { ...before[2], ...sets[2], version: c!.version })
       equal(yield* book.recordAll([{ entry: before[0]!, set: { state: "queued" } }]), [undefined])
       equal(yield* book.counts, { queued: 0, submitting: 1, waiting: 1, done: 1, failed: 0, unsure: 0, cancelled: 0 })
+    }),
+  ),
+
+  bookCase("records long and missing texts among many changes, if it can", (book) =>
+    Effect.gen(function* () {
+      if (book.recordAll === undefined) return
+      yield* book.add(arrivals(...Array.from({ length: 150 }, (_, n) => `k${n}`)))
+      const resultOf = (n: number) => (n % 7 === 3 ? null : JSON.stringify(`${n}é😀"\0`.repeat(n % 5 === 0 ? 0 : n)))
+      const before = yield* all(book.entries())
+      yield* book.recordAll(
+        before.map((entry, n) => ({ entry, set: { result: resultOf(n), handle: resultOf(149 - n) } })),
+      )
+      equal(
+        (yield* all(book.entries())).map(({ handle, result }) => [result, handle]),
+        before.map((_, n) => [resultOf(n), resultOf(149 - n)]),
+      )
+    }),
+  ),
+
+  bookCase("counts and changes the entries that are alike, and no others, if it can", (book, name) =>
+    Effect.gen(function* () {
+      if (book.alike === undefined) return
+      const other = yield* open(`${name} too`)
+      yield* other.add(arrivals("foreign"))
+      yield* book.add(arrivals("a", "b", "written", "replaced", "remarked", "tied", "begun", "unlisted"))
+      const stale = yield* read(book, "written")
+      yield* write(book, "written", {})
+      yield* write(book, "remarked", { error: "{}" })
+      yield* write(book, "tied", { submitId: "s" })
+      yield* write(book, "begun", { state: "waiting" })
+      const before = yield* all(book.entries())
+      const [a, b, , replaced] = before
+      const among: Alike["among"] = [
+        [a!.id, a!.version, a!.digest.slice(0, 1)],
+        [b!.id],
+        [stale.id, stale.version],
+        [replaced!.id, replaced!.version, `${replaced!.digest}?`],
+        ...before.slice(4, 7).map(({ id }) => [id] as const),
+        // A book may number its own entries.
+        ...[(yield* read(other, "foreign")).id].filter((id) => id !== a!.id).map((id) => [id] as const),
+      ]
+      const which = { state: "queued", submitId: null, among } as const
+      const set = { state: "submitting", submitId: "007", submittedAt: 1_900_000_000_001, handle: null } as const
+      equal(yield* book.alike.count(which), 2)
+      equal(new Set(yield* book.alike.record(which, set)), new Set([a!.id, b!.id]))
+      const now = yield* all(book.entries())
+      equal(
+        now,
+        before.map((entry, n) => (n < 2 ? { ...entry, ...set, version: now[n]!.version } : entry)),
+      )
+      equal(yield* book.record({ entry: a!, set: {} }), Option.none())
+      equal([yield* book.alike.count(which), yield* book.alike.count({ among: [[b!.id]], ...set })], [0, 1])
+      equal((yield* read(other, "foreign")).state, "queued")
     }),
   ),
 

@@ -72,6 +72,10 @@ export class Shelf {
             written.forEach((entry) => entry && see(entry.key, entry)),
           ),
         ),
+      alike: {
+        count: (which) => read(table.alike!.count(which)),
+        record: (which, set) => write("a commit for rows", Effect.zipLeft(table.alike!.record(which, set), seeAll)),
+      },
       vacate: (key) => write("vacating a place", table.vacate(key)),
       get: (key) => read(table.get(key)),
       find: (by) => read(table.find(by)),
