@@ -7,7 +7,7 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import { type YieldWrap, yieldWrapGet } from "effect/Utils"
 
-const hasSucceeded = <A, E, R>(effect: Effect.Effect<A, E, R>): effect is Exit.Success<A, E> =>
+export const hasSucceeded = <A, E, R>(effect: Effect.Effect<A, E, R>): effect is Exit.Success<A, E> =>
   (effect as Exit.Exit<A, E>)._tag === "Success"
 
 export const flatMap = <A, E, R, B, E2, R2>(
@@ -44,3 +44,15 @@ export const fn =
   <Args extends ReadonlyArray<unknown>, A, E = never, R = never>(body: (...args: Args) => Steps<A, E, R>) =>
   (...args: Args): Effect.Effect<A, E, R> =>
     run(body(...args))
+
+export const forEach = fn(function* <A, B, E, R>(
+  values: Iterable<A>,
+  each: (value: A) => Effect.Effect<B, E, R>,
+): Effect.fn.Return<Array<B>, E, R> {
+  const results: Array<B> = []
+  for (const value of values) {
+    const effect = each(value)
+    results.push(hasSucceeded(effect) ? effect.value : yield* effect)
+  }
+  return results
+})

@@ -1,6 +1,6 @@
 /**
  * One queue for all fibers. Effect's own scheduler looks up a queue and makes a promise for every wake-up, and reads a
- * `FiberRef` before every step. The "throughput" benchmark depends on this file.
+ * `FiberRef` before every step. Fibers go on when all sockets have been read, since like work runs faster in a row. The "throughput" benchmark depends on this file.
  */
 import type { Scheduler, Task } from "effect/Scheduler"
 
@@ -25,7 +25,7 @@ export const scheduler: Scheduler = {
   shouldYield: (fiber) => (fiber.currentOpCount > stepsBeforeYield ? 0 : false),
   scheduleTask: (task) => {
     tasks.push(task)
-    if (!draining) void Promise.resolve().then(drain)
+    if (!draining) setImmediate(drain)
     draining = true
   },
 }

@@ -7,6 +7,9 @@ export const maxDepth = 200
 
 const longInteger = /(?:^|[\s:,[])-?\d{16}/
 
+/** Spelt out, since V8 then looks at only every eighth character of other text. */
+const eightDigits = /\d\d\d\d\d\d\d\d/
+
 const parseNumber = (digits: string): number | bigint =>
   Lossless.isInteger(digits) && !Number.isSafeInteger(Number(digits)) ? BigInt(digits) : Number(digits)
 
@@ -20,7 +23,10 @@ const parser =
   }
 
 /** Throws a `SyntaxError` like `JSON.parse`. */
-export const parse: (text: string) => unknown = parser((text) => longInteger.test(text), parseNumber)
+export const parse: (text: string) => unknown = parser(
+  (text) => eightDigits.test(text) && longInteger.test(text),
+  parseNumber,
+)
 
 const longNumbers = /(?<=^|[\s:,[])-?(?:\d[\d.]{15,}(?:e[+-]?\d+)?|\d[\d.]*e[+-]?\d{3,})/gi
 

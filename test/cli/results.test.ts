@@ -17,7 +17,7 @@ it.effect.each([
   ['{"result":1,"more":2}', '"result":{"result":1,"more":2},"files":[]'],
   ['"bare"', '"result":"bare","files":[]'],
 ])("writes the line of an item whose result is saved as %s", ([saved, rest]) =>
-  Effect.map(Stream.mkString(Results.savedToText(Stream.make(entryOf(saved)))), (line) =>
+  Effect.map(Stream.mkString(Stream.decodeText(Results.savedToBytes(Stream.make(entryOf(saved))))), (line) =>
     expect(line).toBe(`{"key":"a\\"\\u009b","state":"done","item":${item},${rest}}\n`),
   ),
 )

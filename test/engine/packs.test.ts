@@ -282,8 +282,9 @@ describe("a pack's job", () => {
                 ...book,
                 add: dying(book.add),
                 record: dying(book.record),
-                // As in a ledger that lacks it, so that a crash can fall between any two rows.
+                // As in a ledger that lacks them, so that a crash can fall between any two rows.
                 recordAll: undefined,
+                alike: undefined,
                 notes: { ...notes, set: dying(notes.set), claim: dying(notes.claim), swap: dying(notes.swap) },
               })),
           })),

@@ -17,7 +17,7 @@ type Running = Batch.Batch<unknown, unknown, unknown, unknown>
 export const printOutcomes = ({ stream }: OutcomeLog<unknown>, { command }: Invocation): Effect.Effect<void> =>
   process.stdout.isTTY || command === "demo"
     ? Effect.void
-    : Effect.ignore(Stream.runForEach(Results.savedToText(Stream.map(stream, ({ entry }) => entry)), Terminal.print))
+    : Effect.ignore(Stream.runForEach(Results.savedToBytes(Stream.map(stream, ({ entry }) => entry)), Terminal.print))
 
 /** The command finds the results so far in `results.jsonl`. What it prints goes to standard error, which is for people. */
 export const whenReady = (

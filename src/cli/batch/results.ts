@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import * as Path from "node:path"
+import { ahead } from "../../../base/ahead.js"
 import type { StoreError } from "../../../services/Database.js"
 import { type Entry, Ledger, type State } from "../../../services/Ledger.js"
 import type * as Batch from "../../engine/Batch.js"
@@ -58,33 +59,39 @@ export const lineOf = (outcome: Outcome): Line => {
 const escape = (json: string): string =>
   json.replace(/[\x7f-\x9f]/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`)
 
+/** Bytes are searched faster than text, and each of those controls begins with one of two. */
+const encode = (json: string): Buffer => {
+  const bytes = Buffer.from(json)
+  return bytes.includes(0x7f) || bytes.includes(0xc2) ? Buffer.from(escape(json)) : bytes
+}
+
 const linesOf =
-  <A>(write: (one: A) => string) =>
-  <E>(all: Stream.Stream<A, E>): Stream.Stream<string, E> =>
-    Stream.mapChunks(all, (chunk) => Chunk.of(escape(Array.from(chunk, (one) => `${write(one)}\n`).join(""))))
+  <A, B>(write: (one: A) => string, finish: (json: string) => B) =>
+  <E>(all: Stream.Stream<A, E>): Stream.Stream<B, E> =>
+    Stream.mapChunks(all, (chunk) => Chunk.of(finish(Array.from(chunk, (one) => `${write(one)}\n`).join(""))))
 
 const jsonOf = (outcome: Outcome): string => Json.stringify(lineOf(outcome))
 
-export const toText = linesOf(jsonOf)
+export const toText = linesOf(jsonOf, escape)
 
 const codecs = Codec.of<unknown, unknown, never, never>()
 
 const prefix = '{"result":'
 const isResultAlone = (saved: string): boolean =>
-  saved.startsWith(prefix) && Object.keys(JSON.parse(saved) as object).length === 1
+  saved.startsWith(prefix) && (!saved.includes(',"') || Object.keys(JSON.parse(saved) as object).length === 1)
 
 /** The same from entries, whose JSON is mostly copied as it stands. The "packs" benchmark depends on that. */
-export const savedToText = linesOf((entry: Entry) => {
+export const savedToBytes = linesOf((entry: Entry) => {
   const { item, key, result, state } = entry
   return state === "done" && isResultAlone(result!)
     ? `{"key":${JSON.stringify(key)},"state":"done","item":${item},${result!.slice(1, -1)},"files":[]}`
     : jsonOf(fromEntry(codecs, entry))
-})
+}, encode)
 
 export const pathIn = (out: string): string => Path.join(out, "results.jsonl")
 
 export const write = (out: string, batch: string): Effect.Effect<void, StoreError, Ledger> =>
   Effect.flatMap(Ledger, (ledger) => ledger.open(batch)).pipe(
-    Effect.flatMap((book) => replaceFile(pathIn(out), savedToText(book.entries()))),
+    Effect.flatMap((book) => replaceFile(pathIn(out), ahead(savedToBytes(book.entries())))),
     Effect.scoped,
   )

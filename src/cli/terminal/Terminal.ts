@@ -44,11 +44,11 @@ export const logger: Logger.Logger<unknown, void> = Logger.make(({ annotations, 
   redraw(`${printable(label + key + text)}\n`, footer)
 })
 
-const written = (stream: NodeJS.WriteStream, text: string): Effect.Effect<void> =>
+const written = (stream: NodeJS.WriteStream, text: string | Buffer): Effect.Effect<void> =>
   Effect.async((resume) => void stream.write(text, () => resume(Effect.void)))
 
 /** Writes data to standard output, and waits until it has been taken. A terminal gets no control codes. */
-export const print = (text: string): Effect.Effect<void> =>
-  written(stdout, stdout.isTTY ? printable(text.replaceAll("\r\n", "\n")) : text)
+export const print = (text: string | Buffer): Effect.Effect<void> =>
+  written(stdout, stdout.isTTY ? printable(text.toString().replaceAll("\r\n", "\n")) : text)
 
 export const flush: Effect.Effect<void> = Effect.zipRight(written(stdout, ""), written(stderr, ""))

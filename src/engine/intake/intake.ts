@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { createHash } from "node:crypto"
+import { ahead } from "../../../base/ahead.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Arrival, Book, Entry } from "../../../services/Ledger.js"
 import * as Words from "../../text/Words.js"
@@ -165,7 +166,7 @@ export const load = <Item, E, R>(
     const generation = last.generation + (options.replace ? 1 : 0)
     const base = options.replace ? -generation * span : undefined
     yield* book.notes.set("input", JSON.stringify({ generation }))
-    const { added, redone } = yield* Stream.runFoldEffect(groups, { added: 0, redone: 0 }, (sum, group) =>
+    const { added, redone } = yield* Stream.runFoldEffect(ahead(groups), { added: 0, redone: 0 }, (sum, group) =>
       Effect.flatMap(fresh ? Effect.succeed(new Map()) : known(book, group, options), (entries) =>
         Effect.map(write(book, group, entries, base), (more) => ({
           added: sum.added + more.added,

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import * as Check from "../../../base/check.js"
+import * as Eager from "../../../base/eager.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
 import { fits, type Limits } from "../cost/Account.js"
@@ -159,15 +160,11 @@ export class Packer<Item, Result, E, R> {
               removed.push(change(row, Event.Dropped()))
               continue
             }
-            const measured = yield* Effect.either(
-              Effect.flatMap(
-                given("pack", () => codecs.item.read(row.item)),
-                measure,
-              ),
-            )
-            if (measured._tag === "Right") full.push(...bins.put([memberOf(row), measured.right.cost], measured.right))
+            const item = given("pack", () => codecs.item.read(row.item))
+            const measured = yield* Eager.catchAll(Eager.flatMap(item, measure), Effect.succeed)
+            if ("bytes" in measured) full.push(...bins.put([memberOf(row), measured.cost], measured))
             else {
-              const { message, step = "pack" } = measured.left
+              const { message, step = "pack" } = measured
               refused.push(change(row, Event.Rejected({ remark: { step, message } })))
             }
           }

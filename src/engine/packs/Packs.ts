@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import * as Eager from "../../../base/eager.js"
 import { Line } from "../../../base/Line.js"
 import type { StoreError } from "../../../services/Database.js"
 import { type Book, type Counts, type Entry, Ledger } from "../../../services/Ledger.js"
@@ -17,7 +18,7 @@ import { savedError } from "../Outcome.js"
 import type { Pack, Packing } from "../Pack.js"
 import { Tally } from "../run/Tally.js"
 import { dissolved, mirrored, repair } from "./mirror.js"
-import { holds, labelOf, Roster } from "./Roster.js"
+import { labelOf, Roster } from "./Roster.js"
 import { rowIds } from "./rowId.js"
 
 const suffix = "\u001fpacks"
@@ -58,8 +59,8 @@ export class Packs<Item, Result, E, R> {
     const { count, group } = labelOf(entry)
     const ids = rowIds(submitId)
     const rows = Stream.unwrap(Effect.map(roster.members(entry.key), (members) => roster.pages(members))).pipe(
-      Stream.mapEffect(
-        Effect.forEach(({ index, row }) => given("pack", () => packing.row(codec.read(row.item), ids.at(index)))),
+      Stream.mapEffect((seats) =>
+        Eager.forEach(seats, ({ index, row }) => given("pack", () => packing.row(codec.read(row.item), ids.at(index)))),
       ),
       Stream.flattenIterables,
     )
@@ -73,14 +74,9 @@ export class Packs<Item, Result, E, R> {
     )
   }
 
-  /** How many rows wait for it, or share its failure. */
-  held(pack: Entry): Effect.Effect<number, StoreError> {
-    return Stream.runCount(Stream.filter(this.rowsOf(pack), (row) => holds(pack.key, row)))
-  }
-
   /** Whether it holds every row that it lists. If not, some have their answer or have changed, and it is not sent. */
   isWhole(pack: Entry): Effect.Effect<boolean, StoreError> {
-    return Effect.map(this.held(pack), (held) => held === labelOf(pack).count)
+    return Effect.map(this.roster.held(pack.key), (held) => held === labelOf(pack).count)
   }
 
   /** The packs that have given results: those that are done, and those that were given up or failed after some. */

@@ -9,7 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import type { StoreError } from "../../../services/Database.js"
-import type { Book, Entry, Progress } from "../../../services/Ledger.js"
+import type { Alike, Book, Entry, Progress } from "../../../services/Ledger.js"
 import { savedError } from "../Outcome.js"
 import type { Tally } from "../run/Tally.js"
 
@@ -48,10 +48,30 @@ export interface Seat {
 
 export type Decision = { readonly set: Partial<Progress> } | undefined
 
+export interface Usual {
+  readonly which: (members: ReadonlyArray<Member>) => Alike
+  readonly set: Partial<Progress> & { readonly state: "submitting" | "waiting" }
+}
+
+const mostAlike = 5000
+
+const asListed: Usual["which"] = (members) => ({
+  state: "queued",
+  submitId: null,
+  among: members.map(([id, version, digest]) => [id, version, digest]),
+})
+
+export const claimedBy =
+  (key: string): Usual["which"] =>
+  (members) => ({ state: "submitting", submitId: key, among: members.map(([id]) => [id]) })
+
 const keyOf = (number: number): string => `pack-${number}`
 const claimed = { state: "submitting", handle: null, waitingSince: null, endedAt: null, error: null } as const
 
 export class Roster<E> {
+  /** A list never changes, and is read several times on its pack's way out. */
+  private latest: { readonly key: string; readonly members: ReadonlyArray<Member> } | undefined
+
   constructor(
     private readonly rows: Book,
     readonly tally: Tally<E>,
@@ -59,17 +79,21 @@ export class Roster<E> {
   ) {}
 
   members(key: string): Effect.Effect<ReadonlyArray<Member>, StoreError> {
-    return Effect.map(this.packs.notes.get(`members:${key}`), (text) => parse(Option.getOrThrow(text)).members)
+    return Effect.suspend(() =>
+      this.latest?.key === key
+        ? Effect.succeed(this.latest.members)
+        : Effect.map(this.packs.notes.get(`members:${key}`), (text) => this.list(key, Option.getOrThrow(text)).members),
+    )
   }
 
   /** The members at these places, with their rows. One whose row has been removed is left out. */
   seats(members: ReadonlyArray<Member>, indices: ReadonlyArray<number>): Effect.Effect<Array<Seat>, StoreError> {
     return Effect.map(this.rows.find({ ids: indices.map((index) => members[index]![0]) }), (found) => {
       const rows = new Map(found.map((row) => [row.id, row]))
-      return indices.flatMap((index) => {
+      return Arr.flatMapNullable(indices, (index) => {
         const member = members[index]!
         const row = rows.get(member[0])
-        return row ? [{ index, member, row }] : []
+        return row && { index, member, row }
       })
     })
   }
@@ -88,14 +112,12 @@ export class Roster<E> {
 
   /** Commits what is decided for each row. For one that has been written meanwhile, it decides again. */
   rewrite(seats: ReadonlyArray<Seat>, decide: (seat: Seat) => Decision): Effect.Effect<void, StoreError> {
-    const changes = seats.flatMap((seat) => {
-      const decision = decide(seat)
-      return decision ? [{ seat, entry: seat.row, ...decision }] : []
+    const changes = Arr.flatMapNullable(seats, (seat) => {
+      const set = decide(seat)?.set
+      return set && { seat, entry: seat.row, set }
     })
     return Effect.flatMap(this.tally.recordAll(changes), (written) => {
-      const missed = new Map(
-        changes.flatMap(({ seat }, index) => (written[index] ? [] : [[seat.row.id, seat] as const])),
-      )
+      const missed = new Map(changes.filter((_, index) => !written[index]).map(({ seat }) => [seat.row.id, seat]))
       if (missed.size === 0) return Effect.void
       return Effect.flatMap(this.rows.find({ ids: [...missed.keys()] }), (rows) =>
         this.rewrite(
@@ -106,8 +128,32 @@ export class Roster<E> {
     })
   }
 
-  rewriteAll(members: ReadonlyArray<Member>, decide: (seat: Seat) => Decision): Effect.Effect<void, StoreError> {
-    return Stream.runForEach(this.pages(members), (seats) => this.rewrite(seats, decide))
+  /** `usual` is what `decide` makes of most rows. Those are not fetched. */
+  rewriteAll(
+    members: ReadonlyArray<Member>,
+    decide: (seat: Pick<Seat, "member" | "row">) => Decision,
+    usual?: Usual,
+  ): Effect.Effect<void, StoreError> {
+    return Effect.gen(this, function* () {
+      for (const part of Arr.chunksOf(members, mostAlike)) {
+        const written = usual && (yield* this.tally.recordAlike(usual.which(part), usual.set))
+        const rest = part.filter(([id]) => !written?.has(id))
+        if (rest.length > 0) yield* Stream.runForEach(this.pages(rest), (seats) => this.rewrite(seats, decide))
+      }
+    })
+  }
+
+  /** How many rows wait for a pack, or share its failure. */
+  held(key: string): Effect.Effect<number, StoreError> {
+    return Effect.gen(this, function* () {
+      let held = 0
+      for (const part of Arr.chunksOf(yield* this.members(key), mostAlike)) {
+        const areClaimed = this.rows.alike && (yield* this.rows.alike.count(claimedBy(key)(part))) === part.length
+        const seats = Stream.flattenIterables(this.pages(part))
+        held += areClaimed ? part.length : yield* Stream.runCount(Stream.filter(seats, ({ row }) => holds(key, row)))
+      }
+      return held
+    })
   }
 
   /** Makes the pack of this number. Tells whether it has these members, and whether this call added its entry. */
@@ -132,12 +178,21 @@ export class Roster<E> {
     })
   }
 
+  private list(key: string, text: string): List {
+    const list = JSON.parse(text) as List
+    this.latest = { key, members: list.members }
+    return list
+  }
+
   private complete(key: string, text: string): Effect.Effect<number, StoreError> {
-    const { label, members } = parse(text)
+    const { label, members } = this.list(key, text)
     const set = { ...claimed, submitId: key }
     return Effect.zipRight(
-      this.rewriteAll(members, ({ member: [, version, digest], row }) =>
-        row.state === "queued" && row.version === version && row.digest.startsWith(digest) ? { set } : undefined,
+      this.rewriteAll(
+        members,
+        ({ member: [, version, digest], row }) =>
+          row.state === "queued" && row.version === version && row.digest.startsWith(digest) ? { set } : undefined,
+        { which: asListed, set },
       ),
       this.packs.add([{ key, digest: key, item: JSON.stringify(label), position: 0, depth: 0 }]),
     )
@@ -148,5 +203,3 @@ interface List {
   readonly label: Label
   readonly members: ReadonlyArray<Member>
 }
-
-const parse = (text: string): List => JSON.parse(text) as List

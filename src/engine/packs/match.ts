@@ -21,7 +21,7 @@ export interface Window {
 
 export const narrow: Window = { lines: 500, bytes: 4_000_000 }
 /** Lines come in any order, and rows are written faster in theirs. The "packs" benchmark measures it. */
-export const wide: Window = { lines: 50_000, bytes: 16_000_000 }
+export const wide: Window = { lines: 50_000, bytes: 32_000_000 }
 
 const mostWarnings = 20
 const advice = ". The job is kept: --retry-failed reads it again, and --only KEY --retry-unsure submits its rows anew"
@@ -33,14 +33,14 @@ const grouped = <A, E, R>(
 ): Stream.Stream<ReadonlyArray<A>, E, R> => {
   const group: Array<A> = []
   let bytes = 0
-  const add = (value: A): ReadonlyArray<ReadonlyArray<A>> => {
+  const add = (value: A): ReadonlyArray<A> | undefined => {
     bytes += sizeOf(value)
-    if (group.push(value) < window.lines && bytes < window.bytes) return []
+    if (group.push(value) < window.lines && bytes < window.bytes) return undefined
     bytes = 0
-    return [group.splice(0)]
+    return group.splice(0)
   }
   return Stream.concat(
-    Stream.mapChunks(values, (chunk) => Chunk.unsafeFromArray(Chunk.toReadonlyArray(chunk).flatMap(add))),
+    Stream.mapChunks(values, (chunk) => Chunk.unsafeFromArray(Arr.flatMapNullable(Chunk.toReadonlyArray(chunk), add))),
     Stream.sync(() => group),
   )
 }
@@ -83,7 +83,7 @@ export class Matcher {
 
   /** How many rows have no line, beyond those that the unusable lines may have been for. */
   get lacking(): number {
-    return Math.max(0, this.unanswered.length - this.faults)
+    return Math.max(0, this.seen.reduce((sum, lines) => sum + Number(lines === 0), 0) - this.faults)
   }
 
   /** Where a job that went well has no line at all, they have more likely been looked for in the wrong place. */
@@ -101,7 +101,7 @@ export class Matcher {
     const each = grouped(lines, window, sizeOf).pipe(
       Stream.mapEffect((lines) =>
         Effect.map(
-          Effect.forEach(lines, (line) => this.match(line)),
+          Eager.forEach(lines, (line) => this.match(line)),
           Arr.flatten,
         ),
       ),

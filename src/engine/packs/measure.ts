@@ -2,6 +2,7 @@
 import type { IllegalArgumentException } from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Check from "../../../base/check.js"
+import * as Eager from "../../../base/eager.js"
 import { digest } from "../../text/digest.js"
 import * as Json from "../../text/Json.js"
 import * as Words from "../../text/Words.js"
@@ -41,7 +42,7 @@ export const measurer = <Item>(
   limits: Limits,
 ): ((item: Item) => Effect.Effect<Measure, StepFailed>) => {
   const costing = costOf(cost, limits)
-  return Effect.fnUntraced(function* (item: Item): Effect.fn.Return<Measure, StepFailed> {
+  return Eager.fn(function* (item: Item): Effect.fn.Return<Measure, StepFailed> {
     const sent = yield* given("pack", () => row(item, sampleId))
     const text = yield* given("pack", () => (size && !id ? "" : Json.stringify(sent)))
     const bytes = size ? yield* given("pack", () => size(sent)) : Buffer.byteLength(text) + 1

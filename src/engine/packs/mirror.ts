@@ -5,7 +5,7 @@ import * as Stream from "effect/Stream"
 import type { StoreError } from "../../../services/Database.js"
 import type { Book, Entry, Progress } from "../../../services/Ledger.js"
 import { hasEnded, savedError } from "../Outcome.js"
-import { holds, type Member, type Roster } from "./Roster.js"
+import { claimedBy, holds, type Member, type Roster, type Usual } from "./Roster.js"
 
 /** The step of a pack that was given up before its submit. Its rows are queued again. */
 export const dissolved = "dissolved"
@@ -29,9 +29,18 @@ export const requeued = (tries: number): Partial<Progress> => ({
   error: tries === 0 ? null : JSON.stringify({ job: "none", tries }),
 })
 
+const underWay = ({ endedAt, state, submittedAt, waitingSince }: Entry): Usual["set"] => ({
+  state: state === "waiting" ? state : "submitting",
+  submittedAt,
+  waitingSince,
+  endedAt,
+  handle: null,
+  error: null,
+})
+
 const shownBy = (pack: Entry): ((member: Member) => Partial<Progress>) => {
   if (lookOf(pack) === dissolved) return ([, , , tries]) => requeued(tries)
-  const { endedAt, handle, state, submittedAt, waitingSince } = pack
+  const { endedAt, handle, state, submittedAt } = pack
   const { job, message, step } = savedError(pack) ?? {}
   const set: Partial<Progress> = hasEnded(pack)
     ? {
@@ -41,14 +50,7 @@ const shownBy = (pack: Entry): ((member: Member) => Partial<Progress>) => {
         handle: handle !== null && handle.length <= largestCopied ? handle : null,
         error: JSON.stringify({ step, message, job, submitId: state === "unsure" ? pack.submitId : undefined }),
       }
-    : {
-        state: state === "waiting" ? state : "submitting",
-        submittedAt,
-        waitingSince,
-        endedAt,
-        handle: null,
-        error: null,
-      }
+    : underWay(pack)
   return () => set
 }
 
@@ -59,8 +61,10 @@ const show = <E>(roster: Roster<E>, packs: Book, pack: Entry): Effect.Effect<voi
     const look = lookOf(pack)
     const setFor = shownBy(pack)
     yield* packs.notes.set(`shown:${pack.key}`, "")
-    yield* roster.rewriteAll(yield* roster.members(pack.key), ({ member, row }) =>
-      holds(pack.key, row) && lookOf(row) !== look ? { set: setFor(member) } : undefined,
+    yield* roster.rewriteAll(
+      yield* roster.members(pack.key),
+      ({ member, row }) => (holds(pack.key, row) && lookOf(row) !== look ? { set: setFor(member) } : undefined),
+      look === "waiting" ? { which: claimedBy(pack.key), set: underWay(pack) } : undefined,
     )
     yield* packs.notes.set(`shown:${pack.key}`, look)
     const [current] = yield* packs.find({ ids: [pack.id] })

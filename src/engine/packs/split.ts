@@ -2,6 +2,7 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { ahead } from "../../../base/ahead.js"
 import * as Eager from "../../../base/eager.js"
 import type { Ticket } from "../../../base/Line.js"
 import type { StoreError } from "../../../services/Database.js"
@@ -25,6 +26,14 @@ export interface Collected {
   readonly results: number
   /** What was said of the first row, if all of them failed. */
   readonly failure?: string | undefined
+}
+
+type AnswerFor<Item, Result> = (item: Item, index: number) => Answer<Result> | Effect.Effect<Answer<Result>, StepFailed>
+
+/** What is to happen to some rows, by their places. */
+interface Decided {
+  readonly seats: ReadonlyArray<Seat>
+  readonly events: ReadonlyMap<number, Event>
 }
 
 const isStepFailed = (error: unknown): boolean => error instanceof StepFailed
@@ -55,7 +64,7 @@ class Splitting<Item, Result, E, R> {
       const { split } = packs.packing
       const rows = labelOf(pack).count
       if (split === undefined)
-        yield* Stream.runForEach(this.pages, (seats) => this.settle(seats, () => done(output as Result)))
+        yield* Stream.runForEach(this.pages, (seats) => this.settle(seats, done(output as Result)))
       else {
         const reason = split.reason?.(output)
         const matcher = yield* this.readAll(output, reason === undefined && !this.isRestWanted)
@@ -65,7 +74,7 @@ class Splitting<Item, Result, E, R> {
 
         const why = reason ?? matcher.warnings[0]
         const none = failed(`its job gave no line for it${why ? `: ${why}` : ""}`)
-        yield* this.inParts(matcher.unanswered, (seats) => this.settle(seats, () => none))
+        yield* this.inParts(matcher.unanswered, (seats) => this.settle(seats, none))
         yield* this.requeue()
       }
       const { failures, results, unread } = this
@@ -130,7 +139,10 @@ class Splitting<Item, Result, E, R> {
     const { id } = packs.packing
     if (id === undefined) {
       const [ids, rows] = [rowIds(pack.submitId ?? ""), labelOf(pack).count]
-      return Effect.succeed((id) => [ids.indexOf(id) ?? Infinity].filter((index) => index < rows))
+      return Effect.succeed((id) => {
+        const index = ids.indexOf(id) ?? Infinity
+        return index < rows ? [index] : []
+      })
     }
     const places = new Map<string, Array<number>>()
     return this.pages.pipe(
@@ -163,44 +175,51 @@ class Splitting<Item, Result, E, R> {
         )
       : matcher.matches(lines, narrow)
     return Effect.ensuring(
-      Stream.runForEach(matches, (matches) => this.answer(matches)),
+      this.answer(matches),
       Effect.sync(() => ticket && turns.leave(ticket)),
     )
   }
 
-  private answer(matches: ReadonlyArray<Match>): Effect.Effect<void, StoreError> {
+  /** Rows are read ahead of their answers and written behind them, so that the store works meanwhile. */
+  private answer<X>(matches: Stream.Stream<ReadonlyArray<Match>, X, R>): Effect.Effect<void, X | StoreError, R> {
     const split = this.packs.packing.split!
-    const lines = new Map(matches)
-    return this.inParts([...lines.keys()], (seats) =>
-      this.settle(seats, (item, index) =>
-        split.answerAll ? split.answerAll(lines.get(index)!, item) : split.answer(lines.get(index)![0], item),
-      ),
+    const answerBy =
+      (lines: ReadonlyMap<number, Match[1]>): AnswerFor<Item, Result> =>
+      (item, index) =>
+        split.answerAll ? split.answerAll(lines.get(index)!, item) : split.answer(lines.get(index)![0], item)
+    return matches.pipe(
+      Stream.map((matches) => new Map(matches)),
+      Stream.mapEffect((lines) => Effect.map(this.seats([...lines.keys()]), (seats) => ({ lines, seats }))),
+      ahead,
+      Stream.mapEffect(({ lines, seats }) => this.decide(seats, answerBy(lines))),
+      ahead,
+      Stream.runForEach((decided) => this.write(decided)),
     )
+  }
+
+  private seats(indices: ReadonlyArray<number>): Effect.Effect<ReadonlyArray<Seat>, StoreError> {
+    return Effect.flatMap(this.members, (members) => this.packs.roster.seats(members, indices))
   }
 
   private inParts(
     indices: ReadonlyArray<number>,
     use: (seats: ReadonlyArray<Seat>) => Effect.Effect<void, StoreError>,
   ): Effect.Effect<void, StoreError> {
-    return Effect.forEach(
-      Arr.chunksOf(indices, 500),
-      (part) =>
-        Effect.flatMap(
-          Effect.flatMap(this.members, (members) => this.packs.roster.seats(members, part)),
-          use,
-        ),
-      {
-        discard: true,
-      },
+    return Effect.forEach(Arr.chunksOf(indices, narrow.lines), (part) => Effect.flatMap(this.seats(part), use), {
+      discard: true,
+    })
+  }
+
+  private settle(seats: ReadonlyArray<Seat>, answer: Answer<Result>): Effect.Effect<void, StoreError> {
+    return Effect.flatMap(
+      this.decide(seats, () => answer),
+      (decided) => this.write(decided),
     )
   }
 
-  private settle(
-    seats: ReadonlyArray<Seat>,
-    answerFor: (item: Item, index: number) => Answer<Result> | Effect.Effect<Answer<Result>, StepFailed>,
-  ): Effect.Effect<void, StoreError> {
+  private decide(seats: ReadonlyArray<Seat>, answerFor: AnswerFor<Item, Result>): Effect.Effect<Decided, StoreError> {
     return Effect.gen(this, function* () {
-      const { clock, codecs } = this.run
+      const { codecs } = this.run
       const events = new Map<number, Event>()
       for (const seat of seats) {
         if (!this.isOpen(seat) || this.settled.has(seat.index)) continue
@@ -218,13 +237,17 @@ class Splitting<Item, Result, E, R> {
         )
         if (event) events.set(seat.index, event)
       }
-      const now = clock.unsafeCurrentTimeMillis()
-      const { submittedAt } = this.pack
-      yield* this.packs.roster.rewrite(seats, (seat) => {
-        const event = events.get(seat.index)
-        if (event === undefined || !this.isOpen(seat)) return undefined
-        return { set: { submittedAt, ...after({ ...seat.row, state: "waiting", error: null }, event, now) } }
-      })
+      return { seats, events }
+    })
+  }
+
+  private write({ events, seats }: Decided): Effect.Effect<void, StoreError> {
+    const now = this.run.clock.unsafeCurrentTimeMillis()
+    const { submittedAt } = this.pack
+    return this.packs.roster.rewrite(seats, (seat) => {
+      const event = events.get(seat.index)
+      if (event === undefined || !this.isOpen(seat)) return undefined
+      return { set: { submittedAt, ...after({ ...seat.row, state: "waiting", error: null }, event, now) } }
     })
   }
 

@@ -4,7 +4,7 @@ import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { StoreError } from "../../../services/Database.js"
-import type { Book, Change, Counts, Entry, State } from "../../../services/Ledger.js"
+import type { Alike, Book, Change, Counts, Entry, Progress, State } from "../../../services/Ledger.js"
 import { postpone } from "../../request/Terms.js"
 import { after, type Event } from "../Lifecycle.js"
 import { hasEnded } from "../Outcome.js"
@@ -73,6 +73,28 @@ export class Tally<E> {
         written.forEach((entry, index) => entry && this.count(changes[index]!.entry, entry))
       },
     )
+  }
+
+  /** Commits one change to rows that are alike, as far as the book can, and gives the ids of those that were written. */
+  recordAlike(
+    which: Alike,
+    set: Partial<Progress> & { readonly state: "submitting" | "waiting" },
+  ): Effect.Effect<ReadonlySet<number>, StoreError> {
+    return Effect.gen(this, function* () {
+      const { book, watchers } = this
+      if (book.alike === undefined) return new Set()
+      this.writes.begun++
+      const ids = new Set(yield* book.alike.record(which, set))
+      this.writes.ended++
+      this.current[which.state] -= ids.size
+      this.current[set.state] += ids.size
+      for (const id of ids) this.logged?.delete(id)
+      this.changed.unsafeOpen()
+      const { keys } = watchers
+      if (keys.length > 0)
+        for (const entry of yield* book.find({ keys })) if (ids.has(entry.id)) watchers.tell({ entry })
+      return ids
+    })
   }
 
   /** Reads the counts again, after writes that did not pass through `apply`. */

@@ -34,7 +34,7 @@ export const retry = <Item, Result, E, R>(
       const phase = phaseOf(entry)
       const reason = isFree(entry) ? undefined : event === dissolution ? "whose job could not be read" : reasons[phase]
       // A dead pack is not taken up: its rows are.
-      return Effect.map(packs && phase !== "dead" ? packs.held(entry) : Effect.succeed(1), (count) => {
+      return Effect.map(packs && phase !== "dead" ? packs.roster.held(entry.key) : Effect.succeed(1), (count) => {
         allowance -= count
         if (reason && count > 0) payingAgain.set(reason, (payingAgain.get(reason) ?? 0) + count)
         return event

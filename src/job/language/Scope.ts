@@ -21,5 +21,6 @@ export const replyNames = ["status", "text", "body"]
 export const lookup = ({ names, view }: Scope, name: string): unknown => {
   if (name === "body") return view?.body
   if (name === "status" || name === "text") return view?.reply[name]
-  return names.find((layer) => Object.hasOwn(layer, name))?.[name]
+  for (const layer of names) if (Object.hasOwn(layer, name)) return layer[name]
+  return undefined
 }

@@ -52,14 +52,20 @@ export const leadOf = ([first]: Template): Hole | undefined => (typeof first ===
 export type Values = ReadonlyMap<Hole, unknown>
 
 /** Evaluates holes, so that templates can then be filled synchronously. Those in `values` already are left as they are. */
-export const resolve = Eager.fn(function* (
+export const resolve = (
   holes: ReadonlyArray<Hole>,
   scope: Scope,
   values: Map<Hole, unknown> = new Map(),
-): Effect.fn.Return<Values, Unworkable> {
-  for (const hole of holes) if (!values.has(hole)) values.set(hole, yield* Expression.evaluate(hole, scope))
-  return values
-})
+): Effect.Effect<Values, Unworkable> => {
+  for (const hole of holes) {
+    if (values.has(hole)) continue
+    const value = Expression.evaluate(hole, scope)
+    if (!Eager.hasSucceeded(value))
+      return Effect.flatMap(value, (value) => resolve(holes, scope, values.set(hole, value)))
+    values.set(hole, value.value)
+  }
+  return Effect.succeed(values)
+}
 
 const noValue = (hole: Hole): Unworkable => unworkable(`{{ ${hole.source} }} has no value`)
 

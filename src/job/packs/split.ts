@@ -82,7 +82,11 @@ export const splitOf = (finisher: Finisher, split: Split): Pack.Split<Item, Fini
   const wordsOf = (line: unknown, scope: Scope): Effect.Effect<string> =>
     client.said(split.error, scope, () => `its line is a failure: ${secrets.excerpt(Json.stringify(line))}`)
 
-  const answer = Effect.fnUntraced(function* ({ files, visit }: Line["from"], line: unknown, item: Item) {
+  const answer = Eager.fn(function* (
+    { files, visit }: Line["from"],
+    line: unknown,
+    item: Item,
+  ): Effect.fn.Return<Pack.Answer<Output>, StepFailed> {
     const scope = visit.scope(visit.view, { item, line })
     for (const [rule, say] of rules)
       if (rule && Expression.isTrue(yield* read("split", rule, scope))) return say(yield* wordsOf(line, scope))
