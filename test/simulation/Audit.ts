@@ -90,6 +90,9 @@ export class Audit {
         this.violate("paid twice", `${name} got ${job.id}, and nobody asked to replace ${last.id}`, name)
       if (last) story.count(`items sent again (${leave ?? "turned away"})`)
       Object.assign(account, { job, leave: undefined })
+      // The submit of a process that was killed may arrive after the next has given it up.
+      const holder = this.holderOf(account.entry)
+      if (hasEnded(holder) && holder!.submitId === job.ref) this.limits.abandoned.set(job, holder!.endedAt! + leastLife)
     }
     this.limits.started(job)
   }

@@ -53,6 +53,8 @@ export class User {
       await this.giveUpEmptyJobs()
       const flaw = flawInEnding(world)
       if (flaw === undefined) return
+      // The longest pause that the service asks for may be past the job file's deadline.
+      if (retries === 1) await time.until(() => false, 25_000)
       if (retries === 3) audit.violate(flaw.kind, flaw.what, flaw.row)
     }
   }

@@ -20,6 +20,7 @@ interface Stake {
   started: boolean
   /** It is for the repeat of a submit whose cost is in the total already. */
   readonly prepaid?: true | undefined
+  renewals?: number | undefined
 }
 
 type Payment = [at: number, cost: number]
@@ -125,6 +126,12 @@ export class Account {
       started: false,
       prepaid,
     })
+  }
+
+  /** Changes the account's text, so that a refund which was decided before cannot be written. */
+  renew(key: string): void {
+    const stake = this.stakes.get(key)!
+    stake.renewals = (stake.renewals ?? 0) + 1
   }
 
   /** Its job never started, or did none of the work. */

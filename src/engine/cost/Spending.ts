@@ -32,6 +32,7 @@ export const read = (notes: Notes): Effect.Effect<Spent | undefined, StoreError>
 
 export interface Parts {
   readonly book: Book
+  readonly shared: boolean
   readonly limits: Limits
   readonly costOf: (entry: Entry) => Effect.Effect<number, StepFailed>
   /** What a job cost that was started before there was an account. */
@@ -77,6 +78,18 @@ export class Spending {
       Effect.ensuring(Effect.sync(() => this.wishes.delete(wish))),
       Effect.map(() => wish.answer!.refusal),
     )
+  }
+
+  /**
+   * Tells whether a submit that has been committed still has its stake, which another worker that had the same task may
+   * have taken back while the entry was queued. From now on none can.
+   */
+  confirm(queued: Entry): Effect.Effect<boolean, StoreError> {
+    if (!this.parts.shared) return Effect.succeed(true)
+    return Effect.matchEffect(this.costOf(queued), {
+      onFailure: () => Effect.succeed(false),
+      onSuccess: (cost) => Effect.map(this.reserve(queued, cost), (refusal) => refusal === undefined),
+    })
   }
 
   /** The server has turned its job away, and charged nothing. */
@@ -126,7 +139,8 @@ export class Spending {
             account.has(entry.key) || account.keys.length >= this.reviewAt || !!this.obstacle(account, entry, cost)
           if (!isCovered && !isReviewed && isDue()) isReviewed = yield* Effect.as(this.review(account), true)
           const obstacle = isCovered ? undefined : this.obstacle(account, entry, cost)
-          if (!isCovered && !obstacle) account.stake(entry, cost)
+          if (isCovered) account.renew(entry.key)
+          else if (!obstacle) account.stake(entry, cost)
           if (obstacle?.limit === "total" && !(this.barrier && order(this.barrier, entry) < 0)) this.barrier = entry
           if (!obstacle && this.barrier?.key === entry.key) this.barrier = undefined
           this.refusedSince = obstacle ? (this.refusedSince ?? now()) : undefined
@@ -135,13 +149,21 @@ export class Spending {
         }
         return refusals
       })
-    return Effect.map(this.change(granting), (refusals) =>
+    return Effect.map(Effect.zipRight(this.checkBarrier, this.change(granting)), (refusals) =>
       wishes.forEach((wish, index) => {
         wish.answer = { refusal: refusals[index] }
         this.wishes.delete(wish)
         if (refusals[index] === undefined) this.own.add(wish.entry.key)
       }),
     )
+  }
+
+  /** It may have been submitted or given up by another worker, and then never comes here again. */
+  private get checkBarrier(): Effect.Effect<void, StoreError> {
+    if (this.barrier === undefined) return Effect.void
+    return Effect.map(this.parts.book.get(this.barrier.key), (found) => {
+      if (!Option.exists(found, ({ state }) => state === "queued")) this.barrier = undefined
+    })
   }
 
   private obstacle(account: Account, entry: Entry, cost: number): Obstacle | undefined {

@@ -82,15 +82,23 @@ export const mirrored = <E>(roster: Roster<E>, packs: Book): Book => ({
     ),
 })
 
-/** Passes on the changes that a crash has kept from the rows. */
+/**
+ * Passes on the changes that a crash has kept from the rows. A worker that was frozen may also have passed on an old one,
+ * which the note does not tell. That shows when rows wait and no pack does.
+ */
 export const repair = <E>(roster: Roster<E>, packs: Book): Effect.Effect<void, StoreError> =>
-  Stream.fromIterable(["queued", "submitting", "waiting", "failed", "cancelled", "unsure"] as const).pipe(
-    Stream.flatMap(packs.entries),
-    Stream.runForEach((pack) =>
+  Effect.gen(function* () {
+    const { queued, submitting, waiting } = yield* packs.counts
+    const rows = roster.tally.counts
+    const areStray = queued + submitting + waiting === 0 && rows.submitting + rows.waiting > 0
+    const mend = (pack: Entry): Effect.Effect<void, StoreError> =>
       Effect.flatMap(packs.notes.get(`shown:${pack.key}`), (shown) =>
-        Option.getOrElse(shown, () => "submitting") === lookOf(pack)
+        Option.getOrElse(shown, () => "submitting") === lookOf(pack) && !areStray
           ? Effect.void
           : Effect.flatMap(packs.find({ ids: [pack.id] }), ([current]) => show(roster, packs, current!)),
-      ),
-    ),
-  )
+      )
+    yield* Stream.fromIterable(["queued", "submitting", "waiting", "failed", "cancelled", "unsure"] as const).pipe(
+      Stream.flatMap(packs.entries),
+      Stream.runForEach(mend),
+    )
+  })

@@ -79,6 +79,7 @@ export const assemble = <Item, Result, E, R>(
     const spending = yield* Spending.open(
       {
         book,
+        shared,
         limits: settings.cost,
         costOf: packs ? (pack) => Effect.succeed(labelOf(pack).cost) : costWithin(settings.cost),
         // Its label was written when every row cost 1.

@@ -27,7 +27,7 @@ export const serve = <Item, Result, E, R>(
   Effect.gen(function* () {
     const { book, clock, definition, flights, settings } = run
     const failure = yield* Deferred.make<never, StoreError>()
-    const take = yield* Steps.make(run, telemetry)
+    const take = yield* Steps.make(run, telemetry, shared)
 
     // A failed store ends the batch, but not here: other steps may have submits in flight, which deserve their grace.
     const fail = (cause: Cause.Cause<StoreError>): void => {

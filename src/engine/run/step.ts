@@ -29,6 +29,7 @@ const windingUp = 50
 export const make = <Item, Result, E, R>(
   run: Run<Item, Result, E, R>,
   telemetry: Telemetry,
+  shared: boolean,
 ): Effect.Effect<(key: string, memo: Memo) => Step<R>, never, Scope.Scope> =>
   Effect.gen(function* () {
     const { book, clock, health, places, settings, tally } = run
@@ -37,6 +38,13 @@ export const make = <Item, Result, E, R>(
     const preparations = new Preparations()
     const now = (): number => clock.unsafeCurrentTimeMillis()
     const vacate = (key: string) => (book.seat ? Effect.zipRight(book.seat(key, 0), tally.changed.open) : Effect.void)
+
+    /**
+     * A shared task outlives its worker with the memo that it had. So there an item is set aside only under a memo, and
+     * one with any memo asks for its place.
+     */
+    const mayBeAside = (memo: Memo): boolean => (shared ? memo !== null : memo?.needsPlace === true)
+    const maySetAside = (memo: Memo): boolean => !shared || memo !== null
 
     /** An item that has ended holds its place while its job may be running. */
     const linger = (entry: Entry): Step<never> => {
@@ -55,11 +63,14 @@ export const make = <Item, Result, E, R>(
       )
 
     const begin = (entry: Entry, memo: Memo): Step<R> => {
-      if (settings.only?.has(entry.key) === false) return Effect.as(vacate(entry.key), Option.none())
+      if (settings.only?.has(entry.key) === false)
+        return maySetAside(memo)
+          ? Effect.as(vacate(entry.key), Option.none())
+          : Effect.succeedSome({ due: now(), memo: { needsPlace: true } })
       if (!maySubmit(run)) return Effect.succeedSome({ due: now() + later, memo })
       const sending = (): Step<R> => telemetry.step("submit", entry, submit(run, preparations, entry, memo))
       const submitting = (): Step<R> => afford(run, entry, memo, () => ifWhole(run, entry, sending))
-      if (!memo?.needsPlace || book.seat === undefined) return submitting()
+      if (!mayBeAside(memo) || book.seat === undefined) return submitting()
       return Effect.flatMap(book.seat(entry.key, places.jobs), (isSeated) =>
         isSeated ? submitting() : standBy(entry.key, memo),
       )
@@ -76,7 +87,7 @@ export const make = <Item, Result, E, R>(
 
     const putOff = (key: string, memo: Memo, { route, stepAside, until = now() + later }: Postponed): Step<never> =>
       Effect.as(
-        stepAside ? vacate(key) : Effect.void,
+        stepAside && maySetAside(memo) ? vacate(key) : Effect.void,
         Option.some({
           due: until,
           memo: { ...memo, heldOn: route && [route.origin, route.step], needsPlace: stepAside || memo?.needsPlace },

@@ -113,7 +113,11 @@ class Submit<Item, Result, E, R> {
     flights.takeOff(key)
     this.preparations.use(this.before)
     this.sendsAtCommit = this.work.sends
-    return this.commit()
+    const { spending } = this.run
+    if (spending === undefined || this.isRepeat) return this.commit()
+    return Effect.flatMap(Effect.zipRight(this.commit(), spending.confirm(this.before)), (isStaked) =>
+      isStaked ? Effect.void : postpone(),
+    )
   }
 
   private commit(): Effect.Effect<void, StoreError> {
