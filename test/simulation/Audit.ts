@@ -226,12 +226,18 @@ export class Audit {
   }
 
   private checkResult(name: string, account: Account, { item, result }: Entry): void {
-    const { service } = this.world
-    const { job } = account
-    const row = job?.rows.find((row) => isDeepStrictEqual(row, JSON.parse(item)))
-    const due = job && row && service.resultOf(job, row)
-    if (due === undefined || !isDeepStrictEqual((JSON.parse(result!) as { result?: unknown }).result, due))
-      this.violate("wrong result", `${name} is done with ${result}, and its job gave ${JSON.stringify(due)}`, name)
+    const { file, service, store } = this.world
+    const dueOf = (job: Job | undefined): unknown => {
+      const row = job?.rows.find((row) => isDeepStrictEqual(row, JSON.parse(item)))
+      return job && row && service.resultOf(job, row)
+    }
+    // A worker that was frozen may bring the row's answer from a job that has since been forgotten, and replaced.
+    const jobs = [account.job, ...service.jobs.filter(({ isForgotten }) => isForgotten && file.pack && store.shared)]
+    const given = (JSON.parse(result!) as { result?: unknown }).result
+    if (!jobs.map(dueOf).some((due) => due !== undefined && isDeepStrictEqual(given, due))) {
+      const due = JSON.stringify(dueOf(account.job))
+      this.violate("wrong result", `${name} is done with ${result}, and its job gave ${due}`, name)
+    }
     account.leave = undefined
   }
 }
