@@ -76,3 +76,14 @@ test("an item that was set aside waits for a place, though its step's memo was l
   expect([lost > 0, jobs.map(({ item }) => item)]).toEqual([true, ["b", "a"]])
   expect(jobs[1].at - jobs[0].at).toBeGreaterThanOrEqual(30_000)
 })
+
+test("an item that waits for a place gives back the stake that a dead worker left for it", function* () {
+  const { jobs, operation } = service()
+  yield* run(operation, ["a", "b"], { costTotal: 1, limit: 0 })
+  const book = yield* open
+  const [, b] = yield* Stream.runCollect(book.entries())
+  const limits = { ...Spending.unlimited, total: 1 }
+  yield* (yield* Spending.open({ book, limits, busyUntil: () => 0, now: () => 0 }, true)).reserve(b, 1)
+  const { shown, summary } = yield* run(operation, ["a", "b"], { costTotal: 1, jobs: 1, only: ["a", "b"] })
+  expect([shown, jobs.length, summary.halted]).toEqual([["ok", "queued"], 1, expect.stringContaining("costTotal")])
+})

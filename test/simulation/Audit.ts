@@ -26,8 +26,8 @@ interface Account {
   job?: Job
   /** The user's leave for one more job: if the last is dead, or whatever became of it. A charge uses it up. */
   leave?: "if dead" | "anyway" | undefined
-  /** The submit that the user gave up by changing the item. It may still be on its way. */
-  superseded?: string | null | undefined
+  /** What had the item when the user changed it. Its submit may still be on its way, and a pack's may be about to leave. */
+  superseded?: Entry | undefined
   /** The states that have been committed for it. */
   readonly states: Set<string>
   /** The flags that have been applied to it, each with its command. */
@@ -78,14 +78,15 @@ export class Audit {
   }
 
   charged(job: Job): void {
-    const { story } = this.world
+    const { store, story } = this.world
     const names = job.rows.map((row) => this.world.nameOf(row))
     story.count("jobs")
     story.tell(`the service starts ${job.id} for ${names.join(", ")} under ${job.ref}`, ...names)
     for (const name of names) {
       const account = this.accountOf(name)
       const { job: last, leave, superseded } = account
-      if (superseded === job.ref) continue
+      const itsPack = superseded && store.packs.entries.get(superseded.key)
+      if (superseded?.submitId === job.ref || itsPack?.submitId === job.ref) continue
       if (last && !this.mayReplace(last, name, leave))
         this.violate("paid twice", `${name} got ${job.id}, and nobody asked to replace ${last.id}`, name)
       if (last) story.count(`items sent again (${leave ?? "turned away"})`)
@@ -197,7 +198,7 @@ export class Audit {
   private hearOrders(process: Process, account: Account, before: Entry, after: Entry | undefined): void {
     const { only, redoChanged } = process.flags
     if (after && after.digest !== before.digest) {
-      if (redoChanged) Object.assign(account, { leave: "anyway", superseded: this.holderOf(before)?.submitId })
+      if (redoChanged) Object.assign(account, { leave: "anyway", superseded: this.holderOf(before) })
       // A row whose submit was turned down may be corrected without a flag.
       else if (hasFailed(before) && before.submittedAt === null) account.leave ??= "if dead"
       return

@@ -164,8 +164,10 @@ export const launch = <Item, Result, E, R, ES = never, RS = never, EF = never>(
         yield* Requests.keep(meter, book.notes, stepped, cadence.save)
         yield* Standing.keep(run, noted, shared)
 
+        // A commit that fails may have been made all the same.
+        const tidied = Effect.orElse(tidy, () => Effect.zipRight(run.tally.recount, tally.recount))
         if (packs || spending)
-          yield* Effect.addFinalizer(() => shielded(Effect.ignore(Effect.timeout(tidy, settings.grace))))
+          yield* Effect.addFinalizer(() => shielded(Effect.ignore(Effect.timeout(tidied, settings.grace))))
 
         const queue = yield* Effect.flatMap(Dispatcher, (dispatcher) => dispatcher.open<Memo>(settings.name))
         const serving = yield* serve(run, queue, telemetry, shared, stepped)

@@ -32,7 +32,7 @@ export const make = <Item, Result, E, R>(
   shared: boolean,
 ): Effect.Effect<(key: string, memo: Memo) => Step<R>, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const { book, clock, health, places, settings, tally } = run
+    const { book, clock, health, places, settings, spending, tally } = run
     const scope = yield* Effect.scope
     const overdue = yield* Overdue.make(settings.deadline)
     const preparations = new Preparations()
@@ -54,18 +54,22 @@ export const make = <Item, Result, E, R>(
         : Effect.as(vacate(entry.key), Option.none())
     }
 
+    /** A stake that another worker has left would hold up the items that have a place. */
+    const unstake = (key: string) => (shared && spending ? spending.release(key) : Effect.void)
+
     const standBy = (key: string, memo: Memo): Step<never> =>
       Effect.sync(() => places.standby.set(key, memo)).pipe(
         Effect.zipRight(tally.changed.open),
         Effect.delay(windingUp),
         Effect.forkIn(scope),
+        (noting) => Effect.zipRight(unstake(key), noting),
         Effect.as(Option.none()),
       )
 
     const begin = (entry: Entry, memo: Memo): Step<R> => {
       if (settings.only?.has(entry.key) === false)
         return maySetAside(memo)
-          ? Effect.as(vacate(entry.key), Option.none())
+          ? Effect.as(Effect.zipRight(unstake(entry.key), vacate(entry.key)), Option.none())
           : Effect.succeedSome({ due: now(), memo: { needsPlace: true } })
       if (!maySubmit(run)) return Effect.succeedSome({ due: now() + later, memo })
       const sending = (): Step<R> => telemetry.step("submit", entry, submit(run, preparations, entry, memo))
