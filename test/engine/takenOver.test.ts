@@ -87,3 +87,24 @@ test("an item that waits for a place gives back the stake that a dead worker lef
   const { shown, summary } = yield* run(operation, ["a", "b"], { costTotal: 1, jobs: 1, only: ["a", "b"] })
   expect([shown, jobs.length, summary.halted]).toEqual([["ok", "queued"], 1, expect.stringContaining("costTotal")])
 })
+
+test("a submit that was given up while its stake was being confirmed does not leave", function* () {
+  const book = yield* open
+  const frozen = Effect.gen(function* () {
+    const [entry] = yield* book.find({ keys: ["a"] })
+    if (entry.state !== "submitting") return
+    yield* Effect.sleep("20 seconds")
+    yield* book.record({ entry, set: { state: "unsure", endedAt: 0, error: '{"job":"unknown"}' } })
+  })
+  const slow = changed(Ledger, (ledger) => ({
+    ...ledger,
+    open: (name) =>
+      Effect.map(ledger.open(name), ({ notes, ...book }) => ({
+        ...book,
+        notes: { ...notes, swap: (...args) => Effect.zipLeft(notes.swap(...args), frozen) },
+      })),
+  }))
+  const { jobs, operation } = service()
+  const { shown } = yield* Effect.provide(run(operation, ["a"], { costTotal: 1 }), slow)
+  expect([shown, jobs]).toEqual([["unsure"], []])
+})

@@ -86,7 +86,10 @@ export class Audit {
       const account = this.accountOf(name)
       const { job: last, leave, superseded } = account
       const itsPack = superseded && store.packs.entries.get(superseded.key)
-      if (superseded?.submitId === job.ref || itsPack?.submitId === job.ref) continue
+      if (superseded?.submitId === job.ref || itsPack?.submitId === job.ref) {
+        this.limits.abandoned.set(job, 0)
+        continue
+      }
       if (last && !this.mayReplace(last, name, leave))
         this.violate("paid twice", `${name} got ${job.id}, and nobody asked to replace ${last.id}`, name)
       if (last) story.count(`items sent again (${leave ?? "turned away"})`)

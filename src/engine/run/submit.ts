@@ -113,16 +113,24 @@ class Submit<Item, Result, E, R> {
     flights.takeOff(key)
     this.preparations.use(this.before)
     this.sendsAtCommit = this.work.sends
+    return this.secure()
+  }
+
+  /** Commits the submit, with its cost. The request must leave soon after. */
+  private secure(): Effect.Effect<void, StoreError> {
     const { spending } = this.run
-    if (spending === undefined || this.isRepeat) return this.commit()
-    return Effect.flatMap(Effect.zipRight(this.commit(), spending.confirm(this.before)), (isStaked) =>
-      isStaked ? Effect.void : postpone(),
-    )
+    const began = this.now
+    const committed = this.commit()
+    const staked: Effect.Effect<boolean | void, StoreError> =
+      spending && !this.isRepeat ? Effect.zipRight(committed, spending.confirm(this.before)) : committed
+    return Effect.flatMap(staked, (isStaked) => {
+      if (isStaked === false) return postpone()
+      return this.now - began > longestTrustedCommit ? this.secure() : Effect.void
+    })
   }
 
   private commit(): Effect.Effect<void, StoreError> {
     const { revision, tally } = this.run
-    const began = this.now
     const remark: Remark | undefined = this.repeatable
       ? undefined
       : {
@@ -131,9 +139,8 @@ class Submit<Item, Result, E, R> {
           remembered: this.remembered,
           tries: savedError(this.before)?.tries,
         }
-    return Effect.flatMap(tally.apply(this.entry, Event.Leaving({ submitId: this.submitId, remark })), (committed) => {
+    return Effect.map(tally.apply(this.entry, Event.Leaving({ submitId: this.submitId, remark })), (committed) => {
       this.entry = committed
-      return this.now - began > longestTrustedCommit ? this.commit() : Effect.void
     })
   }
 
