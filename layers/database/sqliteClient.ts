@@ -14,6 +14,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type Libsql from "libsql"
 import { Line } from "../../base/Line.js"
+import { isLocked } from "./sqliteErrors.js"
 import type { Writer } from "./sqliteThread.js"
 
 type Prepared = (params: ReadonlyArray<unknown>) => unknown
@@ -51,8 +52,10 @@ export const make = (db: Libsql.Database, writer?: Writer): Effect.Effect<SqlCli
     // SQLite rolls back by itself when the disk is full, and then refuses to do so again.
     if (sql === "ROLLBACK" && !db.inTransaction) return []
     const name = raw ? `${sql} ` : sql
-    if (statements.size >= keptStatements) statements.clear()
-    if (!statements.has(name)) statements.set(name, prepare(sql, raw))
+    if (!statements.has(name)) {
+      if (statements.size >= keptStatements) statements.clear()
+      statements.set(name, prepare(sql, raw))
+    }
     return statements.get(name)!(params.map(bindable))
   }
 
@@ -60,22 +63,40 @@ export const make = (db: Libsql.Database, writer?: Writer): Effect.Effect<SqlCli
   let writing: Promise<unknown> | undefined
   const failure = (cause: unknown): SqlError => new SqlError({ cause, message: "Failed to execute statement" })
 
-  const run = <Row>(sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<Array<Row>, SqlError> =>
+  const step = (sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<unknown, SqlError> =>
     Effect.suspend(() => {
       if (writing)
         return Effect.zipRight(
           Effect.promise(() => Promise.allSettled([writing])),
-          run<Row>(sql, params, raw),
+          step(sql, params, raw),
         )
       try {
         const rows = rowsOf(sql, params, raw)
-        if (!(rows instanceof Promise)) return Effect.succeed(rows as Array<Row>)
+        if (!(rows instanceof Promise)) return Effect.succeed(rows)
         const written = (writing = rows.finally(() => (writing = undefined)))
-        return Effect.tryPromise({ try: () => written as Promise<Array<Row>>, catch: failure })
+        return Effect.tryPromise({ try: () => written, catch: failure })
       } catch (cause) {
         return failure(cause)
       }
-    }).pipe(Effect.uninterruptible)
+    })
+
+  /**
+   * A statement that found the file locked stays under way, and until it ends SQLite reports other writes as done and
+   * commits none. libsql resets a statement only to run it, so it is run where it must fail at once.
+   */
+  const end = (statement: Effect.Effect<unknown, SqlError>): Effect.Effect<void> =>
+    Effect.acquireUseRelease(
+      Effect.sync(() => db.exec("PRAGMA query_only = ON")),
+      () => Effect.ignore(statement),
+      () => Effect.sync(() => db.exec("PRAGMA query_only = OFF")),
+    )
+
+  const run = <Row>(sql: string, params: ReadonlyArray<unknown>, raw: boolean): Effect.Effect<Array<Row>, SqlError> => {
+    const statement = step(sql, params, raw) as Effect.Effect<Array<Row>, SqlError>
+    return Effect.uninterruptible(
+      Effect.tapError(statement, (error) => (isLocked(error) && sql !== "COMMIT" ? end(statement) : Effect.void)),
+    )
+  }
 
   const execute: Connection["execute"] = (sql, params) => run(sql, params, false)
   const connection: Connection = {

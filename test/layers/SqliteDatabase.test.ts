@@ -133,6 +133,27 @@ it.scopedLive("runs the statements of one transaction's fibers one at a time, ea
   }),
 )
 
+for (const exclusive of [true, false])
+  it.scopedLive.each([
+    ["a write", (sql) => sql`INSERT INTO things VALUES ('late')`],
+    ["a write that gives rows", (sql) => sql`INSERT INTO things VALUES ('late') RETURNING 1`],
+    ["a transaction", (sql) => sql.withTransaction(sql`INSERT INTO things VALUES ('late')`)],
+  ])(`commits other writes after %s has found the file locked (exclusive: ${exclusive})`, ([, write]) =>
+    Effect.gen(function* () {
+      const path = yield* file
+      const sql = yield* (yield* open(path, exclusive)).client
+      const other = yield* (yield* open(path, false)).client
+      const things = Effect.map(other`SELECT * FROM things`.values, (rows) => rows.flat())
+      yield* sql`PRAGMA busy_timeout = 0`
+      const refusal = yield* other.withTransaction(Effect.promise(() => Effect.runPromise(Effect.flip(write(sql)))))
+      expect(refusal.cause.code).toBe("SQLITE_BUSY")
+      yield* sql`INSERT INTO things VALUES ('first')`
+      expect(yield* things).toEqual(["first"])
+      yield* write(sql)
+      expect(yield* things).toEqual(["first", "late"])
+    }),
+  )
+
 it.scopedLive("counts a write's own changes among those of other fibers", () =>
   Effect.gen(function* () {
     const { use } = yield* open(yield* file)
