@@ -167,3 +167,29 @@ test("polls the jobs of other items when a chosen one waits for their cost", fun
     "ok",
   ])
 })
+
+const unanswered = (state) =>
+  service({
+    repeatable: true,
+    refuses: () => (state.isDown ? new Operation.StepFailed({ message: "no answer", fault: "transient" }) : undefined),
+  })
+const oneTry = { retry: { attempts: 1 } }
+
+test("repeats submits that are counted as waiting, though the limit on that has been lowered", function* () {
+  const state = { isDown: true }
+  const { operation } = unanswered(state)
+  yield* run(operation, itemsOf(1, 1), { ...oneTry, costWaiting: 2 })
+  state.isDown = false
+  expect((yield* run(operation, itemsOf(1, 1), { costWaiting: 1, retryFailed: true })).shown).toEqual(["ok", "ok"])
+})
+
+test("counts the submits that were waiting to be repeated when the first limit came", function* () {
+  const state = { isDown: true }
+  const { jobs, operation } = unanswered(state)
+  const plain = Operation.make({ ...operation.definition, cost: undefined })
+  expect((yield* run(plain, itemsOf(1, 1), oneTry)).shown).toEqual(["failed", "failed"])
+  yield* Effect.scoped(Effect.flatMap(Batch.start(plain, [], { name: "b", retryFailed: true }), ({ stop }) => stop))
+  state.isDown = false
+  expect((yield* run(plain, itemsOf(1, 1, 1, 1), { costTotal: 3 })).shown).toEqual(["ok", "ok", "ok", "queued"])
+  expect([jobs.length, (yield* spent).total]).toEqual([3, 3])
+})

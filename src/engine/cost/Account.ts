@@ -101,7 +101,8 @@ export class Account {
     const { rate, total, waiting } = this.limits
     const held = repeated === undefined ? 0 : (this.stakes.get(repeated)?.cost ?? 0)
     if (repeated === undefined && !fits(this.total + cost, total)) return { limit: "total" }
-    if (!fits(this.waiting - held + cost, waiting)) return { limit: "waiting" }
+    // Under a limit that has been lowered, repeats would wait for each other.
+    if ((held === 0 || cost > held) && !fits(this.waiting - held + cost, waiting)) return { limit: "waiting" }
     const coming =
       cost + sum(Array.from(this.stakes, ([key, stake]) => (stake.started || key === repeated ? 0 : stake.cost)))
     let until = now
@@ -126,6 +127,11 @@ export class Account {
       started: false,
       prepaid,
     })
+  }
+
+  /** For a job that no stake was made for. */
+  add(cost: number): void {
+    this.settled += cost
   }
 
   /** Changes the account's text, so that a refund which was decided before cannot be written. */

@@ -213,11 +213,20 @@ const order = (a: Entry, b: Entry): number => a.position - b.position || a.id - 
 /** The account of a batch that has run without one: each entry that may have had a job has had one. */
 const reckon = ({ book, busyUntil, limits, now, pastCostOf }: Parts): Effect.Effect<Account, StoreError> => {
   const account = new Account(limits)
-  return Stream.fromIterable(["submitting", "waiting", "done", "failed", "cancelled", "unsure"] as const).pipe(
+  return Stream.fromIterable([
+    "queued",
+    "submitting",
+    "waiting",
+    "done",
+    "failed",
+    "cancelled",
+    "unsure",
+  ] as const).pipe(
     Stream.flatMap(book.entries),
     Stream.filter((entry) => !isFree(entry)),
     Stream.runForEach((entry) =>
       Effect.map(pastCostOf(entry), (cost) => {
+        if (entry.state === "queued") return account.add(cost)
         account.stake(entry, cost)
         account.review(entry.key, entry, now(), busyUntil)
       }),
