@@ -10,8 +10,9 @@ const flawOf = (world: World, row: Row): string | undefined => {
   if (entry.state === "failed" && (row.q === "invalid" || row.q === "doomed")) return undefined
   if (entry.state === "unsure") {
     const { error, submitId } = audit.holderOf(entry)!
-    const { clue } = JSON.parse(error!) as { clue?: unknown }
-    const hasReply = service.jobIn(JSON.stringify(clue ?? null)) !== undefined
+    const { clue } = JSON.parse(error!) as { clue?: { reply: object } }
+    // A redirect's address may name the job where its reply is a login page, from which no capture can take it.
+    const hasReply = service.jobIn(JSON.stringify({ ...clue?.reply, url: undefined })) !== undefined
     const isRepeatable = file.submit.idempotencyHeader !== undefined && !error!.includes("its pack was changed")
     const isProvable = hasReply || isRepeatable || file.find?.lag !== undefined
     // The user has paid for two, and `find` does not choose.
