@@ -125,6 +125,14 @@ it("counts a submit towards costRate anew when an earlier one, counted while in 
   expect(account.obstacle(6, 60_000)).toEqual({ limit: "rate" })
 })
 
+it("counts a job that was found towards costRate from its finding, since its submit may have arrived after the doubt", () => {
+  const account = new Account({ rate: [{ limit: 10, millis: 10_000 }], waiting: Infinity, total: Infinity })
+  const queued = { key: "a", digest: "d", state: "queued", error: null, submitId: null, submittedAt: null }
+  account.stake(queued, 6)
+  account.review("a", { ...queued, state: "waiting", submittedAt: 1000, waitingSince: 3000 }, 4000, () => Infinity)
+  expect(account.obstacle(6, 4000)).toEqual({ limit: "rate", until: 13_000 })
+})
+
 /** The first submit of item 0 never arrives, and may be repeated. */
 const losing = () => {
   let tries = 0

@@ -156,7 +156,8 @@ export class Account {
       if (phase === "queued" && !isSpent(stake, entry)) return stake.started ? this.refund(key) : undefined
       if (phase === "dead" && entry.submittedAt === stake.since) return this.refund(key)
     }
-    if (!stake.started) this.pay((entry?.submittedAt === stake.since ? null : entry?.submittedAt) ?? now, stake, now)
+    // A submit may arrive after it was doubted, so a job counts from when it was known.
+    if (!stake.started) this.pay((entry?.submittedAt === stake.since ? null : entry?.waitingSince) ?? now, stake, now)
     const isOver = phase === undefined || phase === "queued" || phase === "done" || phase === "dead"
     if (!isOver && (entry!.state === "waiting" || busyUntil(entry!) > now)) return
     this.settle(key)
