@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as FiberRef from "effect/FiberRef"
 import { globalValue } from "effect/GlobalValue"
 import type * as Schedule from "effect/Schedule"
-import type { Meter } from "../../services/Budget.js"
+import type { Meter, Permit } from "../../services/Budget.js"
 import type { StoreError } from "../../services/Database.js"
 import type { Health } from "./Health.js"
 import type { Control, Route, Step } from "./Route.js"
@@ -22,8 +22,8 @@ export const appearsWithin = 10_000
 
 /** What the ledger does round a submit. */
 export interface Charge {
-  /** Runs when the request has its permit, just before it leaves. */
-  readonly commit: Effect.Effect<void, StoreError>
+  /** Runs when the request has its permit, just before it leaves. It may take long, so it ends by renewing the permit. */
+  readonly commit: (permit: Permit) => Effect.Effect<void, StoreError>
   /** Runs when it has surely started nothing. */
   readonly revert: Effect.Effect<void, StoreError>
   /** What can be done if its reply is lost. With `search`, a bare 503 is not trusted to have started nothing. */

@@ -173,11 +173,7 @@ export class Trip<A, E, R> {
     if (admission !== "go" && admission !== "probe") return undefined
     if (isStopping?.() && (charge === undefined || this.mayPostpone("outage"))) return yield* postpone()
     if (admission === "probe") this.route.probeUntil = this.now + retry.timeout
-    // A commit may take long, so the permit is checked on both sides of it.
-    if (charge) {
-      yield* charge.commit
-      yield* permit.renew
-    }
+    if (charge) yield* charge.commit(permit)
 
     const tick = health.tick()
     this.sentAt = this.now

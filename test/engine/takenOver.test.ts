@@ -1,6 +1,7 @@
 /** On a shared store, a task may be run by a worker that was frozen as well, or be handed on as it was before a step. */
 import { expect, it } from "@effect/vitest"
 import { Effect, Layer, Option, Schema, Stream } from "effect"
+import { Budget } from "../../services/Budget.js"
 import { Dispatcher } from "../../services/Dispatcher.js"
 import { Ledger } from "../../services/Ledger.js"
 import * as Spending from "../../src/engine/cost/Spending.js"
@@ -88,14 +89,31 @@ test("an item that waits for a place gives back the stake that a dead worker lef
   expect([shown, jobs.length, summary.halted]).toEqual([["ok", "queued"], 1, expect.stringContaining("costTotal")])
 })
 
-test("a submit that was given up while its stake was being confirmed does not leave", function* () {
-  const book = yield* open
-  const frozen = Effect.gen(function* () {
+/** Lasts until another worker has given up the submit of "a", if that has been committed. */
+const freezeIn = (book) =>
+  Effect.gen(function* () {
     const [entry] = yield* book.find({ keys: ["a"] })
     if (entry.state !== "submitting") return
     yield* Effect.sleep("20 seconds")
     yield* book.record({ entry, set: { state: "unsure", endedAt: 0, error: '{"job":"unknown"}' } })
   })
+
+test("a submit that was given up while its permit was being renewed does not leave", function* () {
+  const renew = freezeIn(yield* open)
+  const slow = changed(Budget, (budget) => ({
+    open: (...args) =>
+      Effect.map(budget.open(...args), (meter) => ({
+        ...meter,
+        run: (want, use) => meter.run(want, (permit) => use({ ...permit, renew })),
+      })),
+  }))
+  const { jobs, operation } = service()
+  const { shown } = yield* Effect.provide(run(operation, ["a"]), slow)
+  expect([shown, jobs]).toEqual([["unsure"], []])
+})
+
+test("a submit that was given up while its stake was being confirmed does not leave", function* () {
+  const frozen = freezeIn(yield* open)
   const slow = changed(Ledger, (ledger) => ({
     ...ledger,
     open: (name) =>

@@ -3,7 +3,8 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { randomUUID } from "node:crypto"
 import { bracket } from "../../../base/bracket.js"
-import { PausedTooLong } from "../../../services/Budget.js"
+import * as Eager from "../../../base/eager.js"
+import { PausedTooLong, type Permit } from "../../../services/Budget.js"
 import type { StoreError } from "../../../services/Database.js"
 import type { Entry } from "../../../services/Ledger.js"
 import { type Charge, postpone, Work } from "../../request/Terms.js"
@@ -89,7 +90,7 @@ class Submit<Item, Result, E, R> {
     const remedy = repeatable ? "repeat" : find === undefined ? "none" : find.lag === undefined ? "search" : "prove"
     const charge: Charge = {
       remedy,
-      commit: Effect.suspend(() => this.leave()),
+      commit: (permit) => this.leave(permit),
       revert: Effect.suspend(() => this.revert()),
     }
     const terms = termsOf(run, "submit", work, { repeatable, charge })
@@ -104,20 +105,20 @@ class Submit<Item, Result, E, R> {
     return yield* wait(run, waiting, { polls: 0, age: 0, odd: 0, agains: this.memo?.agains }, options)
   }
 
-  private leave(): Effect.Effect<void, StoreError> {
+  private leave(permit: Permit): Effect.Effect<void, StoreError> {
     const { flights } = this.run
     const { key } = this.before
     // What follows a submit that has left is its redirect or its retry.
-    if (flights.keys.has(key)) return Effect.void
+    if (flights.keys.has(key)) return permit.renew
     if (!maySubmit(this.run)) return postpone()
     flights.takeOff(key)
     this.preparations.use(this.before)
     this.sendsAtCommit = this.work.sends
-    return this.secure()
+    return this.secure(permit)
   }
 
-  /** Commits the submit, with its cost. The request must leave soon after. */
-  private secure(): Effect.Effect<void, StoreError> {
+  /** Commits the submit, with its cost. The request must leave soon after, so every wait comes before the look at the time. */
+  private secure(permit: Permit): Effect.Effect<void, StoreError> {
     const { spending } = this.run
     const began = this.now
     const committed = this.commit()
@@ -125,7 +126,9 @@ class Submit<Item, Result, E, R> {
       spending && !this.isRepeat ? Effect.zipRight(committed, spending.confirm(this.before)) : committed
     return Effect.flatMap(staked, (isStaked) => {
       if (isStaked === false) return postpone()
-      return this.now - began > longestTrustedCommit ? this.secure() : Effect.void
+      return Eager.flatMap(permit.renew, () =>
+        this.now - began > longestTrustedCommit ? this.secure(permit) : Effect.void,
+      )
     })
   }
 
