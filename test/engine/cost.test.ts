@@ -166,6 +166,18 @@ test("keeps the place of a job that may be running when its submit is queued for
   expect(jobs.map(({ n }) => n)).toEqual([1, 0])
 })
 
+test("gives back the stake of a lost submit whose item must wait for a place", function* () {
+  let tries = 0
+  const lost = new Operation.StepFailed({ message: "lost", fault: "transient" })
+  const { operation } = service({
+    refuses: ({ n }) => (n === 0 && tries++ === 0 ? lost : undefined),
+    ends: (job) => (job === 0 ? Operation.again("full") : Operation.done("ok")),
+    find: { search: () => Effect.succeed([]), lag: "30 seconds" },
+  })
+  const { shown } = yield* run(operation, itemsOf(6, 4, 6), { costWaiting: 10 })
+  expect([shown, yield* spent]).toEqual([["ok", "ok", "ok"], { total: 16, waiting: 0 }])
+})
+
 test("polls the jobs of other items when a chosen one waits for their cost", function* () {
   const { operation } = service()
   yield* run(operation, itemsOf(6, 6, 6), { costWaiting: 10, stopAfter: "2 seconds" })

@@ -54,8 +54,8 @@ export const make = <Item, Result, E, R>(
         : Effect.as(vacate(entry.key), Option.none())
     }
 
-    /** A stake that another worker has left would hold up the items that have a place. */
-    const unstake = (key: string) => (shared && spending ? spending.release(key) : Effect.void)
+    /** A stake that a lost submit or another worker has left would hold up the items that have a place. */
+    const unstake = (key: string) => spending?.release(key) ?? Effect.void
 
     const standBy = (key: string, memo: Memo): Step<never> =>
       Effect.sync(() => places.standby.set(key, memo)).pipe(
