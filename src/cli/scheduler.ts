@@ -1,6 +1,7 @@
 /**
  * One queue for all fibers. Effect's own scheduler looks up a queue and makes a promise for every wake-up, and reads a
- * `FiberRef` before every step. Fibers go on when all sockets have been read, since like work runs faster in a row. The "throughput" benchmark depends on this file.
+ * `FiberRef` before every step. Fibers go on when all sockets have been read, since like work runs faster in a row.
+ * The "throughput" benchmark depends on this file.
  */
 import type { Scheduler, Task } from "effect/Scheduler"
 
