@@ -123,14 +123,19 @@ interface Row {
 const median = (values: ReadonlyArray<number>) => values.toSorted((a, b) => a - b)[values.length >> 1]!
 const times = (fewer: number) => (fewer >= 1 ? `${fewer.toFixed(2)}x fewer` : `${(1 / fewer).toFixed(2)}x as many`)
 
-const pollRows = (label: string, usual: number, seeds = [1]): Array<Row> =>
+/** Medians of three batches, since the mere order of steps moves one batch's figures by a twentieth. */
+export const compare = (shape: Shape) => {
+  const runs = [1, 2, 3].map((seed) => {
+    const durations = draw(shape, seed)
+    const { lag, polls } = simulate(durations)
+    return { lag, polls, fewer: fixedPolls(durations, lag) / polls, backoff: backoffPolls(durations, lag) }
+  })
+  return (figure: keyof (typeof runs)[number]): number => median(runs.map((run) => run[figure]))
+}
+
+const pollRows = (label: string, usual: number): Array<Row> =>
   targets.map(({ fewer, name, shape }) => {
-    const runs = seeds.map((seed) => {
-      const durations = draw(shape(usual), seed)
-      const { lag, polls } = simulate(durations)
-      return { lag, polls, fewer: fixedPolls(durations, lag) / polls, backoff: backoffPolls(durations, lag) }
-    })
-    const of = (figure: keyof (typeof runs)[number]) => median(runs.map((run) => run[figure]))
+    const of = compare(shape(usual))
     // With jobs as short as its first pause, no backoff has so little lag.
     const backoff = usual > 1000 ? `; backoff needs ${of("backoff").toFixed(1)}` : ""
     return {
@@ -154,10 +159,10 @@ const rateRows = (): Array<Row> =>
     }
   })
 
-/** Batches of 1,200 jobs, from a standing start. Figures over several seeds are medians. */
+/** Batches of 1,200 jobs, from a standing start. */
 export const measure = async (): Promise<ReadonlyArray<Row>> => [
   ...pollRows("300 ms", 300),
-  ...pollRows("30 s", 30_000, [1, 2, 3]),
+  ...pollRows("30 s", 30_000),
   ...pollRows("2 h", 7_200_000),
   ...rateRows(),
 ]

@@ -42,7 +42,7 @@ export const measure = () =>
       pace(items, async () => start(process.execPath, [here(`peers/${name}.mjs`), url, String(items), await store()]))
 
     try {
-      const { before, bide, bullmq, dbos, library, script, undici } = await medians(3, {
+      const { before, bide, bullmq, dbos, library, script, undici } = await medians(5, {
         bide: pace(20_000, (items) => (prepare(items), run())),
         library: pace(20_000, (items) => {
           prepare(0)

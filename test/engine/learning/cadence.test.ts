@@ -5,7 +5,7 @@ import * as Fiber from "effect/Fiber"
 import * as Schema from "effect/Schema"
 import * as TestClock from "effect/TestClock"
 import * as Store from "../../../layers/Store.js"
-import { draw, fixedPolls, logNormal, mostLag, runBatch, simulate, targets } from "../../../scripts/bench/polling.js"
+import { compare, draw, logNormal, mostLag, runBatch, simulate, targets } from "../../../scripts/bench/polling.js"
 import * as VirtualTime from "../../../src/simulation/VirtualTime.js"
 import { Ledger } from "../../../services/Ledger.js"
 import * as Batch from "../../../src/engine/Batch.js"
@@ -64,10 +64,9 @@ it.effect("learns from a batch on TestClock", () =>
 
 describe.each(allCases ? [300, 7_200_000] : [300])("1,200 jobs of about %i ms", (usual) => {
   it.each(targets)("beat a fixed interval by the target: $name", ({ fewer, shape }) => {
-    const durations = draw(shape(usual), 1)
-    const { lag, polls } = simulate(durations)
-    expect(fixedPolls(durations, lag) / polls).toBeGreaterThanOrEqual(fewer)
-    expect(lag).toBeLessThan(mostLag)
+    const of = compare(shape(usual))
+    expect(of("fewer")).toBeGreaterThanOrEqual(fewer)
+    expect(of("lag")).toBeLessThan(mostLag)
   })
 })
 
